@@ -1,0 +1,26 @@
+import { type Client, createClient } from "coroom";
+import { WebSocket } from "ws";
+import { defer } from "./cleanup.ts";
+import type { Relay } from "./relay.ts";
+import type { Claims } from "./tokens.ts";
+
+type SdkOptions = Parameters<typeof createClient>[0];
+
+export interface TestClientOptions extends Partial<SdkOptions> {
+  /** Added to each token. Pass `token` instead to control renewal. */
+  claims?: Claims;
+  /** A link to connect through. */
+  via?: { url: string };
+}
+
+/** An SDK client for `user`: by token, or by name in open mode. It is closed by force with the test. */
+export function clientFor(relay: Relay, user = "ada", { claims, via, ...options }: TestClientOptions = {}): Client {
+  const client = createClient({
+    url: (via ?? relay).url,
+    WebSocket: WebSocket as unknown as typeof globalThis.WebSocket,
+    ...(relay.secret ? { token: () => relay.token({ sub: user, ...claims }) } : { user: { id: user } }),
+    ...options,
+  });
+  defer(() => client.close({ force: true }));
+  return client;
+}
