@@ -1,0 +1,147 @@
+import type { CoroomError } from "../presence.js";
+import type { Store } from "../types.js";
+import type { Person } from "./person.js";
+import { type Connection, sharedClient } from "./shared-clients.js";
+
+/** The part of a room that the elements use. Rooms and sessions of `coroom` and `coroom/presence` all have it. */
+export interface PresenceRoom {
+  access: Store<string>;
+  status: Store<string>;
+  error: Store<Error | null>;
+  presence: {
+    update(patch: object): void;
+    peers: Store<readonly (Person & { peerId: number; state: unknown })[]>;
+    users: Store<readonly (Person & { self: boolean })[]>;
+  };
+}
+
+/** Lets the classes be defined on a server, where nothing makes an instance. */
+const Base = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement);
+
+const CONNECTION_ATTRIBUTES = ["url", "room", "token", "user", "name"];
+
+/** An element that shows a room: the one set as `.room`, or the one that its attributes name. */
+export abstract class RoomElement extends Base {
+  static observedAttributes = CONNECTION_ATTRIBUTES;
+
+  #given: PresenceRoom | null = null;
+  #shown: PresenceRoom | null = null;
+  #token: Connection["token"];
+  /** These end the stay in the room, and the showing of it. */
+  #stay: AbortController | undefined;
+  #view: AbortController | undefined;
+  #due = false;
+
+  /** The room on show. Set a room that you have joined, which the element never leaves, or a name for it to join. */
+  get room(): PresenceRoom | null {
+    return this.#given ?? this.#shown;
+  }
+
+  set room(room: PresenceRoom | string | null | undefined) {
+    // React and Vue set a property, where there is one, in place of the attribute.
+    if (typeof room === "string") this.setAttribute("room", room);
+    const given = typeof room === "string" ? null : (room ?? null);
+    if (given === this.#given) return;
+    this.#given = given;
+    this.#restart();
+  }
+
+  /** A token, or a function that gives one and is asked again before it expires. Overrides the attribute. */
+  get token(): Connection["token"] {
+    return this.#token ?? (this.getAttribute("token") || undefined);
+  }
+
+  set token(token: Connection["token"]) {
+    if (token === this.#token) return;
+    this.#token = token;
+    this.#restart();
+  }
+
+  /** Shows `room` until `signal` aborts. */
+  protected abstract show(room: PresenceRoom, signal: AbortSignal): void;
+
+  /** @internal */
+  connectedCallback(): void {
+    // A property that was set before the element was registered hides the accessor.
+    for (const key of ["room", "token"] as const) {
+      if (!Object.hasOwn(this, key)) continue;
+      const value = this[key];
+      Reflect.deleteProperty(this, key);
+      Reflect.set(this, key, value);
+    }
+    if (this.#stay) this.#present();
+    else this.#restart();
+  }
+
+  /** @internal */
+  disconnectedCallback(): void {
+    // An element that is only being moved is back by then, and keeps its place in the room.
+    queueMicrotask(() => this.isConnected || this.#restart());
+  }
+
+  /** @internal */
+  attributeChangedCallback(name: string, before: string | null, after: string | null): void {
+    if (before === after) return;
+    if (CONNECTION_ATTRIBUTES.includes(name)) this.#restart();
+    else this.#present();
+  }
+
+  /** Waits a microtask, so that several attributes set in a row make one join. */
+  #restart(): void {
+    if (this.#due) return;
+    this.#due = true;
+    queueMicrotask(() => {
+      this.#due = false;
+      const previous = this.#stay;
+      this.#stay = this.isConnected ? new AbortController() : undefined;
+      this.#shown = this.#given;
+      this.#present();
+      const name = this.getAttribute("room");
+      if (this.#stay && name && !this.#given) void this.#join(name, this.#stay.signal);
+      // Last, so that going from one room to another keeps the socket.
+      previous?.abort();
+    });
+  }
+
+  #present(): void {
+    this.#view?.abort();
+    this.#view = new AbortController();
+    if (this.#shown && this.isConnected) this.show(this.#shown, this.#view.signal);
+  }
+
+  async #join(name: string, signal: AbortSignal): Promise<void> {
+    const report = (error: unknown): void => {
+      if (!error || signal.aborted) return;
+      const event = new CustomEvent("coroom-error", { detail: error, bubbles: true, composed: true, cancelable: true });
+      if (this.dispatchEvent(event)) console.error(error);
+    };
+    const connecting = sharedClient(
+      {
+        url: this.getAttribute("url") || location.origin,
+        token: this.token,
+        user: this.getAttribute("user"),
+        name: this.getAttribute("name"),
+      },
+      signal,
+    );
+    while (!signal.aborted) {
+      try {
+        const room = await (await connecting).join(name, { signal });
+        if (signal.aborted) return await room.leave();
+        signal.addEventListener("abort", () => void room.leave());
+        follow(room.error, report, signal);
+        this.#shown = room;
+        return this.#present();
+      } catch (error) {
+        report(error);
+        // A join gives up on a silent relay after some seconds, but the page stays open and the relay may come back.
+        if ((error as CoroomError).code !== "unreachable") return;
+      }
+    }
+  }
+}
+
+/** Subscribes to `store` until `signal` aborts. */
+export function follow<T>(store: Store<T>, listener: (value: T) => void, signal: AbortSignal): void {
+  signal.addEventListener("abort", store.subscribe(listener));
+}

@@ -1,0 +1,50 @@
+import type { createClient } from "../presence.js";
+
+type Client = ReturnType<typeof createClient>;
+
+/** What an element's attributes say about whom to connect as, and where. */
+export interface Connection {
+  url: string;
+  token: string | (() => string | Promise<string>) | undefined;
+  user: string | null;
+  name: string | null;
+}
+
+interface Share {
+  connection: Connection;
+  client: Promise<Client>;
+  holders: number;
+}
+
+const shares = new Set<Share>();
+
+/** The one client for `connection`, so that a page's elements share a socket. It closes with its last `signal`. */
+export function sharedClient(connection: Connection, signal: AbortSignal): Promise<Client> {
+  const keys = Object.keys(connection) as (keyof Connection)[];
+  const share = [...shares].find((other) => keys.every((key) => other.connection[key] === connection[key])) ?? {
+    connection,
+    client: open(connection),
+    holders: 0,
+  };
+  shares.add(share);
+  share.holders += 1;
+  signal.addEventListener("abort", () => {
+    share.holders -= 1;
+    if (share.holders > 0) return;
+    shares.delete(share);
+    // A failure to open was reported to those who waited for the client.
+    share.client.then((client) => client.close()).catch(() => {});
+  });
+  return share.client;
+}
+
+async function open({ url, token, user, name }: Connection): Promise<Client> {
+  // Loaded only now, so that a page which hands its own room to the elements downloads no second build.
+  const { createClient } = await import("../presence.js");
+  const id = user || (!token && name);
+  return createClient({
+    url: url.startsWith("/") ? new URL(url, location.href).href : url,
+    token,
+    user: id ? { id, ...(name && { name }) } : undefined,
+  });
+}
