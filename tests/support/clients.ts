@@ -11,11 +11,14 @@ export interface TestClientOptions extends Partial<SdkOptions> {
   claims?: Claims;
   /** A link to connect through. */
   via?: { url: string };
+  /** Another entry point's `createClient`. */
+  create?: typeof createClient;
 }
 
 /** An SDK client for `user`: by token, or by name in open mode. It is closed by force with the test. */
-export function clientFor(relay: Relay, user = "ada", { claims, via, ...options }: TestClientOptions = {}): Client {
-  const client = createClient({
+export function clientFor(relay: Relay, user = "ada", settings: TestClientOptions = {}): Client {
+  const { claims, via, create = createClient, ...options } = settings;
+  const client = create({
     url: (via ?? relay).url,
     WebSocket: WebSocket as unknown as typeof globalThis.WebSocket,
     ...(relay.secret ? { token: () => relay.token({ sub: user, ...claims }) } : { user: { id: user } }),

@@ -23,6 +23,8 @@ export interface Link {
   cut(): void;
   /** Every connection, now and until `restore`, goes silent for good, and neither end is told. */
   blackHole(): void;
+  /** Closes the client's end of every connection. The relay's ends stay open until the result is called. */
+  strand(): () => Promise<unknown>;
   /** Resets new connections until `restore`. Those that are open go on. */
   refuse(): void;
   /** Lets new connections through again. */
@@ -105,6 +107,12 @@ export async function startLink(target: { port: number }): Promise<Link> {
     blackHole() {
       newConnections = "swallow";
       for (const lane of lanesOf()) lane.sever();
+    },
+    strand() {
+      const stranded = [...upstreams];
+      for (const lane of lanesOf()) lane.sever();
+      for (const client of clients) client.destroy();
+      return () => Promise.all(stranded.map((socket) => once(socket.end(), "close")));
     },
     refuse() {
       newConnections = "refuse";
