@@ -1,0 +1,103 @@
+//! The one error type, as it travels and as applications see it.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Why something failed. The order is part of the wire format: add at the end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Code {
+    UnsupportedProtocol,
+    Unauthenticated,
+    Forbidden,
+    NotFound,
+    WrongSecret,
+    Expired,
+    Deleted,
+    Unreachable,
+    Unavailable,
+    ReadOnly,
+    Locked,
+    LockRequired,
+    RateLimited,
+    TooLarge,
+    Invalid,
+    Unsaved,
+    Corrupt,
+    Storage,
+    Closed,
+}
+
+impl Code {
+    /// The word for this code in the SDK and in HTTP problem documents.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::UnsupportedProtocol => "unsupported_protocol",
+            Self::Unauthenticated => "unauthenticated",
+            Self::Forbidden => "forbidden",
+            Self::NotFound => "not_found",
+            Self::WrongSecret => "wrong_secret",
+            Self::Expired => "expired",
+            Self::Deleted => "deleted",
+            Self::Unreachable => "unreachable",
+            Self::Unavailable => "unavailable",
+            Self::ReadOnly => "read_only",
+            Self::Locked => "locked",
+            Self::LockRequired => "lock_required",
+            Self::RateLimited => "rate_limited",
+            Self::TooLarge => "too_large",
+            Self::Invalid => "invalid",
+            Self::Unsaved => "unsaved",
+            Self::Corrupt => "corrupt",
+            Self::Storage => "storage",
+            Self::Closed => "closed",
+        }
+    }
+
+    /// An error of this code. The message says what happened and what to do.
+    pub fn because(self, message: impl Into<String>) -> Error {
+        Error { code: self, message: message.into() }
+    }
+
+    /// What a client does after the relay closes its socket with this code.
+    pub fn band(self) -> Band {
+        match self {
+            Self::Expired => Band::NewToken,
+            Self::Unavailable | Self::Unreachable | Self::RateLimited => Band::Retry,
+            _ => Band::Stop,
+        }
+    }
+}
+
+/// The three things that a client can do about a closed socket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Band {
+    Stop,
+    NewToken,
+    Retry,
+}
+
+impl Band {
+    /// The WebSocket close code. Stock Yjs providers give up on 4400 to 4499 and retry everything else.
+    pub fn close_code(self) -> u16 {
+        match self {
+            Self::Stop => 4400,
+            Self::NewToken => 4501,
+            Self::Retry => 4500,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Error {
+    pub code: Code,
+    pub message: String,
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}

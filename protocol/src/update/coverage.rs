@@ -1,0 +1,120 @@
+//! Exactly which ids a set of updates inserts and deletes. A state vector would miss gaps and deletions.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::varint;
+
+/// For each client, sorted ranges of clocks that neither overlap nor touch.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct IdRanges(BTreeMap<u64, Vec<(u32, u32)>>);
+
+impl IdRanges {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn insert(&mut self, client: u64, clocks: Range<u32>) {
+        let ranges = self.0.entry(client).or_default();
+        let first = ranges.partition_point(|&(_, end)| end < clocks.start);
+        let past = ranges.partition_point(|&(start, _)| start <= clocks.end);
+        let joined =
+            ranges[first..past].iter().fold((clocks.start, clocks.end), |(a, b), &(c, d)| (a.min(c), b.max(d)));
+        ranges.splice(first..past, [joined]);
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        for (&client, added) in &other.0 {
+            if let [(start, end)] = added[..] {
+                self.insert(client, start..end);
+                continue;
+            }
+            // Inserting one by one would move the tail each time. Two sorted runs sort in one pass.
+            let ranges = self.0.entry(client).or_default();
+            ranges.extend(added);
+            ranges.sort();
+            ranges.dedup_by(|next, kept| {
+                let touches = next.0 <= kept.1;
+                if touches {
+                    kept.1 = kept.1.max(next.1);
+                }
+                touches
+            });
+        }
+    }
+
+    pub fn covers(&self, other: &Self) -> bool {
+        other.0.iter().all(|(client, wanted)| {
+            let ranges = self.0.get(client).map_or(&[][..], Vec::as_slice);
+            wanted.iter().all(|&(start, end)| {
+                ranges.get(ranges.partition_point(|range| range.1 < end)).is_some_and(|range| range.0 <= start)
+            })
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Coverage {
+    pub inserted: IdRanges,
+    pub deleted: IdRanges,
+}
+
+impl Coverage {
+    pub fn covers(&self, other: &Self) -> bool {
+        self.inserted.covers(&other.inserted) && self.deleted.covers(&other.deleted)
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        self.inserted.extend(&other.inserted);
+        self.deleted.extend(&other.deleted);
+    }
+
+    /// The encoded Yjs state vector: for each client, the clock of its first gap.
+    pub fn state_vector(&self) -> Vec<u8> {
+        let unbroken = |(&client, ranges): (&u64, &Vec<(u32, u32)>)| match ranges.first() {
+            Some(&(0, end)) => Some((client, end)),
+            _ => None,
+        };
+        let clocks: Vec<_> = self.inserted.0.iter().filter_map(unbroken).collect();
+        let mut out = Vec::new();
+        varint::write(&mut out, clocks.len() as u64);
+        for (client, clock) in clocks {
+            varint::write(&mut out, client);
+            varint::write(&mut out, clock.into());
+        }
+        out
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn build(spans: &[(u64, u32, u32)]) -> (IdRanges, BTreeSet<(u64, u32)>) {
+        let (mut ranges, mut ids) = (IdRanges::default(), BTreeSet::new());
+        for &(client, start, length) in spans {
+            ranges.insert(client, start..start + length);
+            ids.extend((start..start + length).map(|clock| (client, clock)));
+        }
+        (ranges, ids)
+    }
+
+    proptest! {
+        #[test]
+        fn ranges_behave_as_the_set_of_their_ids(
+            a in prop::collection::vec((0..2_u64, 0..30_u32, 1..8_u32), 0..14),
+            b in prop::collection::vec((0..2_u64, 0..30_u32, 1..4_u32), 0..4),
+        ) {
+            let ((mut ranges, ids), (other_ranges, other_ids)) = (build(&a), build(&b));
+            prop_assert_eq!(ranges.covers(&other_ranges), ids.is_superset(&other_ids));
+            ranges.extend(&other_ranges);
+            prop_assert_eq!(ranges, build(&[a, b].concat()).0);
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! Walks an update's structure before yrs sees it, because yrs trusts counts, lengths and depth.
+//!
+//! The walk recurses no deeper than the nesting limit, and allocates only for bytes that are really there.
+
+use std::collections::BTreeSet;
+
+use super::Coverage;
+use crate::document::DATA_ROOT;
+use crate::{Code, Error, varint};
+
+/// yrs subtracts clocks as signed 32-bit numbers.
+const MAX_CLOCK: u64 = i32::MAX as u64;
+/// JavaScript's largest exact integer.
+const MAX_CLIENT: u64 = (1 << 53) - 1;
+
+const GC: u8 = 0;
+const SKIP: u8 = 10;
+const HAS_ORIGIN: u8 = 0x80;
+const HAS_RIGHT_ORIGIN: u8 = 0x40;
+const HAS_KEY: u8 = 0x20;
+const CONTENT_KIND: u8 = 0x1f;
+
+/// What a well-formed update holds.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Scan {
+    pub coverage: Coverage,
+    /// The top-level keys of the document that it writes for the first time.
+    pub keys: Vec<String>,
+    /// How many maps, arrays and texts it makes. No document is nested deeper than it has of these.
+    pub containers: u64,
+}
+
+/// A client and a clock.
+pub type Id = (u64, u32);
+
+/// Where a block lies in the tree of shared types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Directly in a root, or collected and so nowhere.
+    Top,
+    Inside(Id),
+    Beside(Id),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block {
+    pub id: Id,
+    /// The clock after its last.
+    pub end: u32,
+    pub place: Place,
+}
+
+pub fn scan(update: &[u8], nesting: u32) -> Result<Scan, Error> {
+    scan_blocks(update, nesting, &mut |_| {})
+}
+
+/// [`scan`], showing each block to `visit` on the way.
+pub fn scan_blocks(update: &[u8], nesting: u32, visit: &mut dyn FnMut(Block)) -> Result<Scan, Error> {
+    let mut walk = Walk { rest: update, nesting, found: Scan::default(), visit };
+    match walk.update() {
+        Ok(()) => Ok(walk.found),
+        Err(fault) => {
+            let offset = update.len() - walk.rest.len();
+            Err(Code::Invalid
+                .because(format!("not a valid Yjs update: {fault} (at byte {offset} of {})", update.len())))
+        }
+    }
+}
+
+type Step<T> = Result<T, &'static str>;
+
+const CUT_SHORT: &str = "it is cut short";
+
+struct Walk<'a> {
+    rest: &'a [u8],
+    nesting: u32,
+    found: Scan,
+    visit: &'a mut dyn FnMut(Block),
+}
+
+impl<'a> Walk<'a> {
+    fn update(&mut self) -> Step<()> {
+        self.per_client(|walk| {
+            let blocks = walk.count()?;
+            let client = walk.client()?;
+            let mut clock = walk.clock()?;
+            if blocks == 0 {
+                return Err("a client has no blocks");
+            }
+            for _ in 0..blocks {
+                clock = walk.block(client, clock)?;
+            }
+            Ok(client)
+        })?;
+        self.per_client(|walk| {
+            let client = walk.client()?;
+            let mut floor = 0;
+            for _ in 0..walk.count()? {
+                let start = walk.clock()?;
+                if start < floor {
+                    return Err("deletions are out of order");
+                }
+                floor = end_of(start, walk.number()?)?;
+                walk.found.coverage.deleted.insert(client, start..floor);
+            }
+            Ok(client)
+        })?;
+        if self.rest.is_empty() { Ok(()) } else { Err("bytes follow its end") }
+    }
+
+    /// yrs and Yjs disagree about a client that is listed twice.
+    fn per_client(&mut self, section: impl Fn(&mut Self) -> Step<u64>) -> Step<()> {
+        let mut seen = BTreeSet::new();
+        let clients = self.count()?;
+        for _ in 0..clients {
+            let client = section(self)?;
+            if clients > 1 && !seen.insert(client) {
+                return Err("a client is listed twice");
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the clock after the block.
+    fn block(&mut self, client: u64, clock: u32) -> Step<u32> {
+        let info = self.take(1)?[0];
+        let (place, length) = match info {
+            SKIP => return end_of(clock, self.number()?),
+            GC => (Place::Top, self.number()?),
+            _ => (self.place(info, (client, clock))?, self.content(info & CONTENT_KIND)?),
+        };
+        let end = end_of(clock, length)?;
+        self.found.coverage.inserted.insert(client, clock..end);
+        (self.visit)(Block { id: (client, clock), end, place });
+        Ok(end)
+    }
+
+    fn place(&mut self, info: u8, own: Id) -> Step<Place> {
+        let mut neighbour = |side: u8| (info & side != 0).then(|| self.reference(own)).transpose();
+        if let Some(id) = neighbour(HAS_ORIGIN)?.or(neighbour(HAS_RIGHT_ORIGIN)?) {
+            return Ok(Place::Beside(id));
+        }
+        let (place, root) = match self.number()? {
+            0 => (Place::Inside(self.reference(own)?), None),
+            1 => (Place::Top, Some(self.string()?)),
+            _ => return Err("a block's parent is of no known kind"),
+        };
+        if info & HAS_KEY != 0 {
+            let key = self.string()?;
+            if root == Some(DATA_ROOT) {
+                self.found.keys.push(key.into());
+            }
+        }
+        Ok(place)
+    }
+
+    fn reference(&mut self, own: Id) -> Step<Id> {
+        let id = (self.client()?, self.clock()?);
+        if id.0 == own.0 && id.1 >= own.1 { Err("a block rests on itself or on a later one") } else { Ok(id) }
+    }
+
+    /// Gives how many clocks the content takes.
+    fn content(&mut self, kind: u8) -> Step<u64> {
+        match kind {
+            1 => return self.number(),
+            // No Yjs since version 13 writes this kind, and yrs misreads it.
+            2 => return Err("it holds legacy JSON content"),
+            3 => self.bytes().map(drop)?,
+            4 => return Ok(self.string()?.encode_utf16().count() as u64),
+            5 => self.json()?,
+            6 => self.string().and_then(|_| self.json())?,
+            7 => self.container()?,
+            8 => {
+                let values = self.count()?;
+                return (0..values).try_for_each(|_| self.value(0)).map(|()| values);
+            }
+            9 => self.string().and_then(|_| self.value(0))?,
+            _ => return Err("a block is of no known kind"),
+        }
+        Ok(1)
+    }
+
+    fn container(&mut self) -> Step<()> {
+        const XML_ELEMENT: u8 = 3;
+        self.found.containers += 1;
+        match self.take(1)?[0] {
+            XML_ELEMENT => self.string().map(drop),
+            0..=2 | 4 | 6 => Ok(()),
+            _ => Err("a shared type is of no supported kind"),
+        }
+    }
+
+    /// One value in lib0's encoding of JSON.
+    fn value(&mut self, depth: u32) -> Step<()> {
+        match self.take(1)?[0] {
+            120 | 121 | 126 | 127 => Ok(()),
+            125 => self.number().map(drop),
+            124 => self.take(4).map(drop),
+            122 | 123 => self.take(8).map(drop),
+            119 => self.string().map(drop),
+            116 => self.bytes().map(drop),
+            117 | 118 if depth >= self.nesting => Err("values are nested deeper than the limit"),
+            117 => (0..self.count()?).try_for_each(|_| self.value(depth + 1)),
+            118 => (0..self.count()?).try_for_each(|_| self.string().and_then(|_| self.value(depth + 1))),
+            _ => Err("a value is of no known kind"),
+        }
+    }
+
+    /// The JSON parser has its own bound on depth.
+    fn json(&mut self) -> Step<()> {
+        yrs::Any::from_json(self.string()?).map(drop).map_err(|_| "an embed or format is not JSON")
+    }
+
+    fn take(&mut self, bytes: usize) -> Step<&'a [u8]> {
+        self.rest.split_off(..bytes).ok_or(CUT_SHORT)
+    }
+
+    fn number(&mut self) -> Step<u64> {
+        varint::read(&mut self.rest).ok_or(CUT_SHORT)
+    }
+
+    /// Each thing counted takes at least a byte, and yrs reserves memory by the count.
+    fn count(&mut self) -> Step<u64> {
+        let count = self.number()?;
+        if count <= self.rest.len() as u64 {
+            Ok(count)
+        } else {
+            Err("it is cut short, or a count is larger than it is")
+        }
+    }
+
+    fn client(&mut self) -> Step<u64> {
+        Some(self.number()?).filter(|&client| client <= MAX_CLIENT).ok_or("a client id is too large")
+    }
+
+    fn clock(&mut self) -> Step<u32> {
+        Some(self.number()?).filter(|&clock| clock <= MAX_CLOCK).map(|clock| clock as u32).ok_or("a clock is too large")
+    }
+
+    fn bytes(&mut self) -> Step<&'a [u8]> {
+        varint::read_bytes(&mut self.rest).ok_or(CUT_SHORT)
+    }
+
+    fn string(&mut self) -> Step<&'a str> {
+        str::from_utf8(self.bytes()?).map_err(|_| "text is not UTF-8")
+    }
+}
+
+fn end_of(start: u32, length: u64) -> Step<u32> {
+    match u64::from(start) + length {
+        _ if length == 0 => Err("a block or deletion has length 0"),
+        end if end > MAX_CLOCK => Err("a clock is too large"),
+        end => Ok(end as u32),
+    }
+}
