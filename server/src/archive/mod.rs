@@ -1,0 +1,17 @@
+//! Moving rooms between databases, with their history.
+
+mod export;
+mod format;
+mod import;
+mod y_sweet;
+
+pub use export::export;
+pub use import::{Target, import};
+
+use crate::store::RoomKey;
+
+/// Told how far the work has got.
+pub trait Progress: Sync {
+    fn start(&self, stage: &'static str, total: u64);
+    fn advance(&self, done: u64, room: &RoomKey);
+}

@@ -1,0 +1,120 @@
+//! What a relay can be told, with the defaults.
+
+use std::num::NonZeroU32;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use coroom_protocol::Limits;
+
+/// Start from [`Config::default`] and set what differs.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// `sqlite://FILE` or `postgres://…`.
+    pub database_url: String,
+    /// Joins this relay to the others that share the same Redis and Postgres.
+    pub redis_url: Option<String>,
+    /// Origins whose pages may connect. When empty: any if tokens are checked, and localhost in open mode.
+    pub allow_origins: Vec<String>,
+    /// A folder to serve at `/`.
+    pub static_dir: Option<PathBuf>,
+    /// How long a room stays in memory after its last peer.
+    pub idle_close: Duration,
+    /// How long an HTTP heartbeat counts.
+    pub presence_ttl: Duration,
+    /// How long the log is kept.
+    pub history: Duration,
+    pub webhook: Option<Webhook>,
+    /// What clients are told, and refuse first.
+    pub limits: Limits,
+    /// What only the relay counts.
+    pub quotas: Quotas,
+}
+
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Webhook {
+    pub url: String,
+    /// `whsec_` and a base64 key, as Standard Webhooks has it.
+    pub secret: String,
+    /// How long a room's changes gather into one event.
+    pub debounce: Duration,
+}
+
+impl Webhook {
+    pub const DEFAULT_DEBOUNCE: Duration = Duration::from_secs(2);
+
+    pub fn new(url: impl Into<String>, secret: impl Into<String>) -> Self {
+        Self { url: url.into(), secret: secret.into(), debounce: Self::DEFAULT_DEBOUNCE }
+    }
+}
+
+/// Each is counted by each node for itself.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Quotas {
+    /// How long a new connection has to send its request, and then its token.
+    pub auth_timeout: Duration,
+    /// The size of the first message, which carries the token.
+    pub auth_bytes: u32,
+    pub sockets_per_user: u32,
+    pub sockets_per_tenant: Option<u32>,
+    /// Joins that are open at once, over all of a user's sockets.
+    pub rooms_per_user: u32,
+    pub rooms_per_tenant: Option<u32>,
+    /// A socket that sends faster is read more slowly. Nothing is dropped.
+    pub messages_per_second: NonZeroU32,
+    pub bytes_per_second: NonZeroU32,
+    /// The same, over all of a tenant's sockets.
+    pub tenant_messages_per_second: Option<NonZeroU32>,
+    pub tenant_bytes_per_second: Option<NonZeroU32>,
+    /// How far behind a reader may fall before it is disconnected.
+    pub backlog_bytes: u32,
+    /// Costly requests of one tenant that may wait for their turn.
+    pub costly_queue: u32,
+    /// For one user's HTTP presence.
+    pub heartbeats_per_minute: NonZeroU32,
+    pub reads_per_minute: NonZeroU32,
+    pub writes_per_minute: NonZeroU32,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            database_url: "sqlite://coroom.db".into(),
+            redis_url: None,
+            allow_origins: Vec::new(),
+            static_dir: None,
+            idle_close: Duration::from_secs(5 * 60),
+            presence_ttl: Duration::from_secs(90),
+            history: Duration::from_secs(30 * 24 * 60 * 60),
+            webhook: None,
+            limits: Limits::default(),
+            quotas: Quotas::default(),
+        }
+    }
+}
+
+impl Default for Quotas {
+    fn default() -> Self {
+        let rate = |count| NonZeroU32::new(count).unwrap_or(NonZeroU32::MIN);
+        Self {
+            auth_timeout: Duration::from_secs(10),
+            auth_bytes: 32 << 10,
+            sockets_per_user: 500,
+            sockets_per_tenant: None,
+            rooms_per_user: 20_000,
+            rooms_per_tenant: None,
+            messages_per_second: rate(50_000),
+            bytes_per_second: rate(32 << 20),
+            tenant_messages_per_second: None,
+            tenant_bytes_per_second: None,
+            backlog_bytes: 8 << 20,
+            costly_queue: 256,
+            // Twenty tabs that each ask every five seconds make 240 a minute.
+            heartbeats_per_minute: rate(300),
+            reads_per_minute: rate(600),
+            writes_per_minute: rate(120),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The relay's few uses of yrs, all off the hot path: snapshots, diffs, JSON and restoring.
+
+pub mod json;
+pub mod patch;
+mod queue;
+pub mod restore;
+
+use bytes::Bytes;
+use coroom_protocol::document::{new_doc, writer_id};
+use coroom_protocol::update::{self, Coverage, scan};
+use coroom_protocol::{Code, Error, Limits};
+pub use queue::{Costly, run};
+use yrs::{Doc, ReadTxn, StateVector, Transact};
+
+use crate::store::revisions::State;
+
+/// A document to read, or to edit under an id of its own.
+pub fn build(state: &State) -> Result<Doc, Error> {
+    let doc = new_doc(writer_id(rand::random()));
+    apply_all(&mut doc.transact_mut(), state)?;
+    Ok(doc)
+}
+
+fn apply_all(txn: &mut yrs::TransactionMut, state: &State) -> Result<(), Error> {
+    for (part, revision) in state.parts().zip(state.snapshot_at.revision..) {
+        update::apply(txn, part).map_err(|error| {
+            let good = revision.saturating_sub(1);
+            Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
+        })?;
+    }
+    Ok(())
+}
+
+/// The whole state as one update, with deleted content left out. It has been read back, and holds every id that
+/// `state` does.
+pub fn compact(state: &State) -> Result<Bytes, Error> {
+    if state.updates.is_empty() {
+        return Ok(state.snapshot.clone());
+    }
+    let snapshot = build(state)?.transact().encode_state_as_update_v1(&StateVector::default());
+    let unsound = |cause: &str| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
+    if !scan(&snapshot, Limits::MAX_NESTING)
+        .map_err(|error| unsound(&error.message))?
+        .coverage
+        .covers(&coverage(state)?)
+    {
+        return Err(unsound("it would lose edits"));
+    }
+    update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(|error| unsound(&error.message))?;
+    Ok(snapshot.into())
+}
+
+/// What a peer with this state vector lacks, and every deletion.
+pub fn diff(state: &State, state_vector: &[u8]) -> Result<Bytes, Error> {
+    Ok(build(state)?.transact().encode_state_as_update_v1(&update::read_state_vector(state_vector)?).into())
+}
+
+pub fn coverage(state: &State) -> Result<Coverage, Error> {
+    let mut coverage = Coverage::default();
+    for part in state.parts() {
+        coverage.extend(&scan(part, Limits::MAX_NESTING)?.coverage);
+    }
+    Ok(coverage)
+}

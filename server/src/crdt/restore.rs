@@ -1,0 +1,105 @@
+//! Making a document equal to an earlier state of itself, by a new edit.
+//!
+//! The old state is brought up to date in one transaction, keeping deleted content, and that transaction is undone.
+//! What never changed is untouched, so offline edits to it still merge; and no type needs code of its own.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use bytes::Bytes;
+use coroom_protocol::document::{doc_options, writer_id};
+use coroom_protocol::{Code, Error, update};
+use yrs::branch::{Branch, BranchPtr};
+use yrs::types::text::YChange;
+use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Options, Out, ReadTxn, Text, TextRef, Transact, UndoManager};
+
+use super::{apply_all, build};
+use crate::store::revisions::State;
+
+pub fn edit(live: &State, old: &State) -> Result<Bytes, Error> {
+    let (wanted, current) = (contents(&build(old)?), build(live)?);
+    if contents(&current) == wanted {
+        return Ok(Bytes::from_static(update::EMPTY));
+    }
+    let doc = Doc::with_options(Options { skip_gc: true, ..doc_options(writer_id(rand::random())) });
+    apply_all(&mut doc.transact_mut(), old)?;
+    let mut undo = UndoManager::new();
+    for (name, _) in current.transact().root_refs() {
+        undo.expand_scope(&doc, &doc.get_or_insert_map(name));
+    }
+    apply_all(&mut doc.transact_mut(), live)?;
+    let made = Arc::new(Mutex::new(Vec::new()));
+    let sink = made.clone();
+    let _ = doc.observe_update_v1("restore", move |_, event| {
+        sink.lock().iter_mut().for_each(|made| made.push(event.update.clone()))
+    });
+    undo.undo_blocking();
+    let edit = update::merge(&made.lock().map(|made| made.clone()).unwrap_or_default())?;
+    update::apply(&mut current.transact_mut(), &edit)?;
+    if contents(&current) != wanted {
+        return Err(Code::Corrupt
+            .because("that revision cannot be restored exactly, so nothing was changed: fork the room at it instead"));
+    }
+    Ok(edit.into())
+}
+
+/// All that any Yjs type could show of a value, without the ids behind it.
+#[derive(Debug, PartialEq)]
+enum Content {
+    Plain(Any),
+    Shared {
+        kind: String,
+        entries: BTreeMap<String, Content>,
+        items: Vec<Content>,
+        runs: Vec<(Content, Option<Box<yrs::types::Attrs>>)>,
+    },
+}
+
+/// Roots that hold nothing are left out: a root cannot be removed, only emptied.
+fn contents(doc: &Doc) -> BTreeMap<String, Content> {
+    let txn = doc.transact();
+    let roots = txn
+        .root_refs()
+        .filter_map(|(name, _)| Some((name.to_owned(), shared(&txn, txn.get_map(name)?.as_ref(), String::new()))));
+    roots.filter(|(_, root)| !matches!(root, Content::Shared { entries, items, .. } if entries.is_empty() && items.is_empty())).collect()
+}
+
+fn content<T: ReadTxn>(txn: &T, out: &Out) -> Content {
+    match (out, out.try_branch()) {
+        (_, Some(branch)) => shared(txn, branch, branch.type_ref().to_string()),
+        (Out::Any(any), _) => Content::Plain(comparable(any)),
+        (Out::YDoc(doc), _) => Content::Plain(doc.guid().into()),
+        _ => Content::Plain(Any::Null),
+    }
+}
+
+fn shared<T: ReadTxn>(txn: &T, branch: &Branch, kind: String) -> Content {
+    let branch = BranchPtr::from(branch);
+    let entries = MapRef::from(branch).iter(txn).map(|(key, item)| (key.into(), content(txn, &item))).collect();
+    let items = ArrayRef::from(branch).iter(txn).map(|item| content(txn, &item)).collect();
+    // Only the formatting is new here. Nested types were read among the items.
+    let mut runs: Vec<(Content, _)> = Vec::new();
+    for run in TextRef::from(branch).diff(txn, YChange::identity) {
+        let attributes = run.attributes.filter(|attributes| !attributes.is_empty());
+        match (runs.last_mut(), run.insert) {
+            (Some((Content::Plain(Any::String(text)), same)), Out::Any(Any::String(more))) if *same == attributes => {
+                *text = format!("{text}{more}").into()
+            }
+            (_, Out::Any(any)) => runs.push((Content::Plain(any), attributes)),
+            _ => runs.push((Content::Plain(Any::Null), attributes)),
+        }
+    }
+    Content::Shared { kind, entries, items, runs }
+}
+
+/// NaN would differ from itself.
+fn comparable(any: &Any) -> Any {
+    match any {
+        Any::Number(yrs::Number::Float(number)) if number.is_nan() => Any::Undefined,
+        Any::Array(items) => Any::Array(items.iter().map(comparable).collect()),
+        Any::Map(entries) => {
+            Any::Map(Arc::new(entries.iter().map(|(key, item)| (key.clone(), comparable(item))).collect()))
+        }
+        other => other.clone(),
+    }
+}

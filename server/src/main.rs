@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    coroom_relay::run_command_line()
+}

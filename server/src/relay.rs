@@ -1,0 +1,201 @@
+//! A running relay, put together from its parts.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::auth::{Authorizer, GroupVisibility, OpenMode, VisibilityPolicy};
+use crate::cluster::{Links, Local, Ownership, Redis};
+use crate::crdt::Costly;
+use crate::doors::{self, Doors};
+use crate::gate::Gate;
+use crate::room::Rules;
+use crate::router::{Committer, Jobs, Router};
+use crate::store::{self, Guard, Store};
+use crate::webhooks::Webhooks;
+use crate::{Config, Limits, clock, history};
+
+/// Shorter than the ten seconds that Docker allows before it kills.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(8);
+
+/// Why a relay cannot start, in one line.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct StartError(String);
+
+impl StartError {
+    pub(crate) fn new(message: impl Display) -> Self {
+        Self(message.to_string().replace('\n', " "))
+    }
+}
+
+/// Chooses a relay's [`Authorizer`] and [`VisibilityPolicy`].
+pub struct Builder {
+    config: Config,
+    authorizer: Option<Arc<dyn Authorizer>>,
+    visibility: Arc<dyn VisibilityPolicy>,
+}
+
+/// Serve its [`router`](Self::router), and call [`shutdown`](Self::shutdown) before the process ends.
+pub struct Relay {
+    pub(crate) doors: Arc<Doors>,
+    links: Option<Links>,
+    _background: JoinSet<()>,
+    _guard: Guard,
+}
+
+impl Builder {
+    /// Without one the relay is in open mode, and answers only requests addressed to localhost.
+    pub fn authorizer(self, authorizer: impl Authorizer) -> Self {
+        Self { authorizer: Some(Arc::new(authorizer)), ..self }
+    }
+
+    /// The default is [`GroupVisibility`].
+    pub fn visibility(self, policy: impl VisibilityPolicy) -> Self {
+        Self { visibility: Arc::new(policy), ..self }
+    }
+
+    /// Connects to the database, migrates it, and joins the cluster if there is one.
+    pub async fn start(self) -> Result<Relay, StartError> {
+        check(&self.config)?;
+        let store = open_store(&self.config.database_url).await?;
+        self.start_on(store).await
+    }
+
+    pub(crate) async fn start_on(self, store: Arc<dyn Store>) -> Result<Relay, StartError> {
+        let Self { config, authorizer, visibility } = self;
+        let guard = store.guard(config.redis_url.is_some()).await.map_err(StartError::new)?;
+        let (webhooks, user_events) = config.webhook.as_ref().map(Webhooks::new).transpose()?.unzip();
+        let (ownership, backplane): (Arc<dyn Ownership>, _) = match &config.redis_url {
+            Some(url) => {
+                let failed =
+                    |cause| StartError::new(format!("cannot use Redis at {}: {cause}", without_credentials(url)));
+                let redis = Redis::connect(url).await.map_err(failed)?;
+                (redis.clone(), Some((Links::new(redis.clone()), redis.subscribe().await.map_err(failed)?)))
+            }
+            None => (Arc::new(Local::default()), None),
+        };
+        let rules = Rules {
+            limits: config.limits,
+            idle_close: clock::millis(config.idle_close),
+            presence_ttl: clock::millis(config.presence_ttl),
+            announce_after: config.webhook.as_ref().map(|webhook| clock::millis(webhook.debounce)),
+            visibility: visibility.clone(),
+        };
+        let costly = Arc::new(Costly::new(config.quotas.costly_queue));
+        let committer = Committer::start(store.clone());
+        let jobs = Jobs {
+            store: store.clone(),
+            committer,
+            costly: costly.clone(),
+            webhooks: webhooks.clone(),
+            history: clock::millis(config.history),
+        };
+        let links = backplane.as_ref().map(|(links, _)| links.clone());
+        let router = Router::new(rules, jobs, ownership.clone(), links.clone());
+
+        let mut background = JoinSet::new();
+        background.spawn(history::keep_pruning(store.clone(), config.history));
+        if let Some((links, subscription)) = backplane {
+            background.spawn(links.keep_receiving(router.clone(), subscription));
+        }
+        if let Some((webhooks, user_events)) = webhooks.zip(user_events) {
+            background.spawn(webhooks.run(store.clone(), router.clone(), user_events));
+        }
+
+        let open = authorizer.is_none();
+        let gate = Gate::new(
+            authorizer.unwrap_or_else(|| Arc::new(OpenMode)),
+            visibility.clone(),
+            store.clone(),
+            router.clone(),
+            open,
+        );
+        let doors = Doors {
+            allowances: doors::Allowances::new(&config.quotas),
+            config,
+            open,
+            gate,
+            router,
+            store,
+            ownership,
+            visibility,
+            costly,
+            draining: CancellationToken::new(),
+            closing: CancellationToken::new(),
+            sockets: TaskTracker::new(),
+        };
+        Ok(Relay { doors: Arc::new(doors), links, _background: background, _guard: guard })
+    }
+}
+
+impl Relay {
+    pub fn builder(config: Config) -> Builder {
+        Builder { config, authorizer: None, visibility: Arc::new(GroupVisibility) }
+    }
+
+    /// Every route, to serve alone or to nest under a prefix. Turn on `TCP_NODELAY` for its connections.
+    pub fn router(&self) -> axum::Router {
+        doors::routes(self.doors.clone())
+    }
+
+    /// Stops being ready, commits what the rooms hold, hands them over, and sends the clients elsewhere.
+    pub async fn shutdown(self) {
+        let doors = &self.doors;
+        doors.draining.cancel();
+        let orderly = async {
+            doors.router.shut_down().await;
+            doors.closing.cancel();
+            doors.sockets.close();
+            doors.sockets.wait().await;
+            if let Some(links) = &self.links {
+                links.flush().await;
+            }
+            doors.store.close().await;
+        };
+        if tokio::time::timeout(SHUTDOWN_TIMEOUT, orderly).await.is_err() {
+            tracing::warn!("stopping without waiting any longer; clients keep what was not acknowledged");
+            doors.closing.cancel();
+        }
+    }
+}
+
+pub(crate) async fn open_store(url: &str) -> Result<Arc<dyn Store>, StartError> {
+    store::connect(url)
+        .await
+        .map_err(|cause| StartError::new(format!("cannot use the database at {}: {cause}", without_credentials(url))))
+}
+
+fn check(config: &Config) -> Result<(), StartError> {
+    let bad_origin =
+        config.allow_origins.iter().find(|origin| *origin != "*" && doors::canonical_origin(origin).is_none());
+    let problem = if config.limits.nesting > Limits::MAX_NESTING {
+        format!("--max-nesting can be at most {}", Limits::MAX_NESTING)
+    } else if config.redis_url.is_some() && config.database_url.starts_with("sqlite:") {
+        "several relays cannot share SQLite: use Postgres, or leave out --redis-url".into()
+    } else if let Some(origin) = bad_origin {
+        format!("--allow-origin {origin:?} is not an origin: write it like https://app.example.com")
+    } else if let Some(folder) = config.static_dir.as_ref().filter(|folder| !folder.is_dir()) {
+        format!("--static {} is not a folder", folder.display())
+    } else if config.presence_ttl.is_zero() {
+        "--presence-ttl must be more than 0".into()
+    } else {
+        return Ok(());
+    };
+    Err(StartError::new(problem))
+}
+
+/// A password may stand before the host or in the query, and a URL that does not parse could have it anywhere.
+fn without_credentials(text: &str) -> String {
+    let Some(url) = url::Url::parse(text).ok().filter(|url| url.has_authority() || url.scheme() == "sqlite") else {
+        return "the given URL".into();
+    };
+    if url[url::Position::BeforePath..].contains('@') {
+        return "the given URL".into();
+    }
+    format!("{}://{}", url.scheme(), &url[url::Position::BeforeHost..url::Position::AfterPath])
+}

@@ -1,0 +1,145 @@
+//! An edit's way: scanned, numbered, committed, and only then acknowledged and passed on.
+
+use bytes::Bytes;
+use coroom_protocol::locks::Intent;
+use coroom_protocol::message::{DocumentNews, SeedPart, ToClient};
+use coroom_protocol::{Access, Code, Error, PeerId, update};
+
+use super::log::{Author, Staged};
+use super::{Reply, Room, SeatId};
+use crate::gate::Grant;
+use crate::store::Entry;
+
+/// With the database down, a room holds back no more broadcasts and lock requests than this.
+const DEFERRED_LIMIT: usize = 1_000;
+
+pub enum Deferred {
+    Broadcast { peer: PeerId, event: String },
+    Lock(Intent),
+}
+
+impl Room {
+    pub(super) fn edit(&mut self, seat: SeatId, seq: u64, update: Bytes, bulk: bool) -> Result<(), Error> {
+        self.rules.limits.check_update(update.len(), bulk)?;
+        self.stage_from(seat, Author::Editor { seat, seq }, update)
+    }
+
+    /// The first seed of a key wins. A loser's answer waits for the winner's commit, as any edit that adds nothing.
+    pub(super) fn seed(&mut self, seat: SeatId, seq: u64, parts: Vec<SeedPart>) -> Result<(), Error> {
+        let mut wanted = vec![Bytes::from_static(update::EMPTY)];
+        for SeedPart { key, update } in parts {
+            self.rules.limits.check_update(update.len(), true)?;
+            if self.log.as_ref().is_some_and(|log| !log.has_had_key(&key)) {
+                if update::scan(&update, self.rules.limits.nesting)?.keys != [key] {
+                    return Err(Code::Invalid.because("a seed must write exactly the key that it names"));
+                }
+                wanted.push(update);
+            }
+        }
+        let merged = std::panic::catch_unwind(|| update::merge(&wanted));
+        let merged = merged.unwrap_or_else(|_| Err(Code::Invalid.because("the seeds contradict each other")))?;
+        self.stage_from(seat, Author::Seeder { seat, seq }, merged.into())
+    }
+
+    pub(super) fn submit(
+        &mut self,
+        caller: SeatId,
+        grant: &Grant,
+        update: Bytes,
+        expect: Option<u64>,
+    ) -> Result<Option<Reply>, Error> {
+        grant.require(Access::Write)?;
+        self.rules.limits.check_update(update.len(), true)?;
+        // A call that is repeated after its own commit is no conflict.
+        if self
+            .log
+            .as_ref()
+            .zip(expect)
+            .is_some_and(|(log, expect)| log.tip().revision != expect && !log.covers(&update))
+        {
+            return Ok(Some(Reply::Conflict));
+        }
+        self.stage(Author::Caller(caller), grant.person().user.clone(), update)?;
+        self.members.note_author(grant.person(), self.now);
+        self.pass_on(false);
+        Ok(None)
+    }
+
+    fn stage_from(&mut self, id: SeatId, author: Author, update: Bytes) -> Result<(), Error> {
+        let Some(user) = self.seats.get(&id).map(|seat| seat.grant.person().user.clone()) else { return Ok(()) };
+        let reach = self.stage(author, user, update)?;
+        self.seats.entry(id).and_modify(|seat| seat.reach = reach);
+        self.pass_on(false);
+        Ok(())
+    }
+
+    fn stage(&mut self, author: Author, user: String, update: Bytes) -> Result<u64, Error> {
+        let Some(log) = &mut self.log else { return Err(Code::Unavailable.because("the room is not loaded")) };
+        log.stage(author, Entry { user, at: self.now, update }, &self.rules.limits).map(|()| log.tip().revision)
+    }
+
+    /// Answers and passes on what no longer waits for a commit.
+    pub(super) fn pass_on(&mut self, commit_ended: bool) {
+        while let Some(Staged { author, at, entry }) = self.log.as_mut().and_then(|log| log.pop_finished(commit_ended))
+        {
+            let own = matches!(author, Author::Editor { .. }) && entry.is_some();
+            if let Some(Entry { update, .. }) = entry {
+                let is_author = |id| matches!(author, Author::Editor { seat, .. } if seat == id);
+                self.send_where(
+                    |id, seat| seat.document && !is_author(id),
+                    ToClient::Document(DocumentNews::Update { at, update }),
+                );
+            }
+            match author {
+                Author::Caller(caller) => self.reply(caller, Ok(Reply::Revision(at.revision))),
+                Author::Editor { seat, seq } | Author::Seeder { seat, seq } if self.seats.contains_key(&seat) => {
+                    self.send(seat, ToClient::Document(DocumentNews::Ack { seq, at: own.then_some(at) }));
+                }
+                _ => {}
+            }
+        }
+        self.run_deferred();
+    }
+
+    pub(super) fn broadcast(&mut self, id: SeatId, event: String) -> Result<(), Error> {
+        let Some(seat) = self.seats.get(&id) else { return Ok(()) };
+        seat.grant.require(Access::Write)?;
+        self.rules.limits.check_broadcast(&event)?;
+        serde_json::from_str::<serde_json::Value>(&event)
+            .map_err(|cause| Code::Invalid.because(format!("the broadcast is not JSON: {cause}")))?;
+        self.check_deferred_room()?;
+        self.defer(seat.peer, Deferred::Broadcast { peer: seat.peer, event });
+        Ok(())
+    }
+
+    pub(super) fn check_deferred_room(&self) -> Result<(), Error> {
+        if self.deferred.len() >= DEFERRED_LIMIT {
+            return Err(Code::Unavailable
+                .because("the relay's database is behind, and this has to wait for it: try again shortly"));
+        }
+        Ok(())
+    }
+
+    /// Lets something out once that peer's earlier edits are. A peer that has no seat is taken to have made them all.
+    pub(super) fn defer(&mut self, peer: PeerId, deferred: Deferred) {
+        let seat = self.seats.values().find(|seat| seat.peer == peer);
+        let reach = seat.map(|seat| seat.reach).or(self.log.as_ref().map(|log| log.tip().revision));
+        self.deferred.push_back((reach.unwrap_or(0), deferred));
+        self.run_deferred();
+    }
+
+    pub(super) fn run_deferred(&mut self) {
+        let head = self.log.as_ref().map_or(0, |log| log.head().revision);
+        for (reach, deferred) in std::mem::take(&mut self.deferred) {
+            match deferred {
+                _ if reach > head => self.deferred.push_back((reach, deferred)),
+                Deferred::Broadcast { peer, event } => {
+                    self.send_where(|_, seat| seat.peer != peer, ToClient::Broadcast { peer, event })
+                }
+                // Only a room with a row can be known, after a crash, to have been open.
+                Deferred::Lock(_) if self.header.is_none() => self.deferred.push_back((reach, deferred)),
+                Deferred::Lock(intent) => self.publish_intent(intent),
+            }
+        }
+    }
+}

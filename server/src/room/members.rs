@@ -1,0 +1,98 @@
+//! The record of who came and went, written behind the room's back so that no join waits for it.
+
+use std::collections::BTreeMap;
+
+use coroom_protocol::Millis;
+
+use super::SeatId;
+use crate::auth::Person;
+use crate::store::Member;
+
+#[derive(Default)]
+pub struct Members {
+    present: BTreeMap<String, Visit>,
+    unwritten: BTreeMap<String, Member>,
+    /// What the running job is writing.
+    writing: Vec<Member>,
+    /// Callers who want to read the record once it is whole.
+    readers: Vec<SeatId>,
+}
+
+struct Visit {
+    peers: usize,
+    member: Member,
+    /// When one of several peers last went. The user's last-seen time must not fall back behind it.
+    parted_at: Millis,
+}
+
+impl Members {
+    /// Whether this is the user's first peer.
+    pub fn enter(&mut self, person: &Person, now: Millis) -> bool {
+        let visit = self.present.entry(person.user.clone()).or_insert_with(|| Visit {
+            peers: 0,
+            member: member(person, now, None),
+            parted_at: 0,
+        });
+        visit.peers += 1;
+        if visit.peers == 1 {
+            visit.member.joined_at = self.unwritten.get(&person.user).map_or(now, |earlier| earlier.joined_at);
+            self.unwritten.insert(person.user.clone(), visit.member.clone());
+        }
+        visit.peers == 1
+    }
+
+    /// Whether that was the user's last peer. A room without a row keeps no record of those who have gone.
+    pub fn leave(&mut self, user: &str, now: Millis, has_row: bool) -> bool {
+        let Some(visit) = self.present.get_mut(user) else { return false };
+        (visit.peers, visit.parted_at) = (visit.peers - 1, now);
+        if visit.peers > 0 {
+            return false;
+        }
+        match self.present.remove(user) {
+            Some(visit) if has_row => self.unwritten.insert(user.into(), Member { left_at: Some(now), ..visit.member }),
+            _ => self.unwritten.remove(user),
+        };
+        true
+    }
+
+    /// Someone who writes over HTTP comes and goes at once. History needs their groups like any author's.
+    pub fn note_author(&mut self, person: &Person, now: Millis) {
+        if !self.present.contains_key(&person.user) {
+            self.unwritten.entry(person.user.clone()).or_insert_with(|| member(person, now, Some(now)));
+        }
+    }
+
+    pub fn last_parted(&self, user: &str) -> Millis {
+        self.present.get(user).map_or(0, |visit| visit.parted_at)
+    }
+
+    pub fn notify_when_recorded(&mut self, caller: SeatId) {
+        self.readers.push(caller);
+    }
+
+    pub fn is_recorded(&self) -> bool {
+        self.unwritten.is_empty() && self.writing.is_empty()
+    }
+
+    pub fn take_readers(&mut self) -> Vec<SeatId> {
+        std::mem::take(&mut self.readers)
+    }
+
+    pub fn begin_write(&mut self) -> Option<Vec<Member>> {
+        if !self.writing.is_empty() || self.unwritten.is_empty() {
+            return None;
+        }
+        self.writing = std::mem::take(&mut self.unwritten).into_values().collect();
+        Some(self.writing.clone())
+    }
+
+    pub fn end_write(&mut self, written: bool) {
+        for member in std::mem::take(&mut self.writing).into_iter().filter(|_| !written) {
+            self.unwritten.entry(member.user.clone()).or_insert(member);
+        }
+    }
+}
+
+fn member(person: &Person, joined_at: Millis, left_at: Option<Millis>) -> Member {
+    Member { user: person.user.clone(), groups: person.groups.clone(), joined_at, left_at }
+}

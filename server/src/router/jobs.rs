@@ -1,0 +1,135 @@
+//! The I/O and the heavy work that rooms ask for.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use coroom_protocol::message::{Holding, REPLAY_REVISIONS};
+use coroom_protocol::{Checkpoint, Code, Error, Millis};
+
+use super::Committer;
+use crate::crdt::{self, Costly};
+use crate::room::{Amendment, CatchUp, Job, Outcome};
+use crate::store::revisions::{self, State};
+use crate::store::{Header, Keep, NEWEST, NewRoom, Owned, RoomKey, Session, Store, StoreError, Stored};
+use crate::webhooks::{Happening, Webhooks};
+use crate::{clock, history};
+
+/// For a few small statements. A frozen database then gives `unavailable` rather than silence.
+const QUICK: Duration = Duration::from_secs(4);
+/// For reading or writing a whole room.
+const SLOW: Duration = Duration::from_secs(60);
+
+pub struct Jobs {
+    pub store: Arc<dyn Store>,
+    pub committer: Committer,
+    pub costly: Arc<Costly>,
+    pub webhooks: Option<Arc<Webhooks>>,
+    pub history: Millis,
+}
+
+impl Jobs {
+    pub async fn run(&self, key: &RoomKey, job: Job) -> Outcome {
+        let store = &*self.store;
+        match job {
+            Job::Append(room, row) => Outcome::Appended(self.committer.append(room, row).await),
+            Job::Open => Outcome::Opened(within(QUICK, store.claim(key, clock::now())).await),
+            Job::Load(header) => Outcome::Loaded(within(SLOW, revisions::state(store, &header, NEWEST)).await),
+            Job::Create { session, revive } => Outcome::Created(within(QUICK, self.create(key, session, revive)).await),
+            Job::Amend(room, amendment) => Outcome::Amended(within(QUICK, self.amend(key, room, amendment)).await),
+            Job::CatchUp { seat, header, state, holding } => {
+                Outcome::CaughtUp(seat, within(SLOW, self.catch_up(key, &header, state, holding)).await)
+            }
+            Job::Compact(room, state) => {
+                let result = within(SLOW, self.compact(room, state)).await;
+                Outcome::Compacted(result.inspect_err(
+                    |error| tracing::warn!(room = room.id, %error, "no snapshot was made; the log is kept"),
+                ))
+            }
+            Job::RecordMembers(room, members) => {
+                Outcome::RecordedMembers(within(QUICK, store.record_members(room.id, &members)).await)
+            }
+            Job::Announce(room, revision) => {
+                Outcome::Announced(within(QUICK, self.announce(key, room, revision)).await)
+            }
+            Job::Release(room, revision) => Outcome::Ended(within(QUICK, store.release(room, revision)).await),
+            Job::Delete(room) => {
+                let event = self.webhooks.as_ref().map(|_| Happening::Deleted.event(key));
+                Outcome::Ended(
+                    within(SLOW, store.delete(room.id, event.as_ref())).await.inspect(|()| self.wake_webhooks()),
+                )
+            }
+        }
+    }
+
+    async fn create(&self, key: &RoomKey, session: Option<Session>, revive: bool) -> Stored<Option<Header>> {
+        let event = self.webhooks.as_ref().map(|_| Happening::Created.event(key));
+        self.store
+            .create(key, &NewRoom { created_at: clock::now(), session, revive, epoch: 0, event })
+            .await
+            .inspect(|_| self.wake_webhooks())
+    }
+
+    async fn amend(&self, key: &RoomKey, room: Owned, amendment: Amendment) -> Stored<Option<Header>> {
+        match amendment {
+            Amendment::Remove { user, at } => self.store.record_removal(room.id, &user, at).await?,
+            Amendment::SetSecret { hash, pass_key } => {
+                self.store.set_secret(room.id, hash.as_deref(), &pass_key).await?
+            }
+        }
+        self.store.header(key).await
+    }
+
+    async fn announce(&self, key: &RoomKey, room: Owned, revision: u64) -> Stored<u64> {
+        self.store.announce(room.id, revision, &Happening::Changed(revision).event(key)).await?;
+        self.wake_webhooks();
+        Ok(revision)
+    }
+
+    fn wake_webhooks(&self) {
+        self.webhooks.iter().for_each(|webhooks| webhooks.wake());
+    }
+
+    async fn compact(&self, room: Owned, state: State) -> Result<(Checkpoint, Bytes), Error> {
+        let at = state.at;
+        let snapshot = history::snapshot_at(state, Keep::Shortcut).await?;
+        self.store.save_snapshot(room.id, &snapshot).await?;
+        if let Err(error) = history::tidy(&*self.store, room.id, &snapshot, self.history).await {
+            tracing::warn!(room = room.id, %error, "the log was not packed");
+        }
+        Ok((at, snapshot.state))
+    }
+
+    async fn catch_up(&self, key: &RoomKey, header: &Header, state: State, holding: Holding) -> Result<CatchUp, Error> {
+        let at = state.at;
+        let mut known = false;
+        if let Some(since) = holding.since.filter(|since| since.revision < at.revision) {
+            let near = at.revision - since.revision <= REPLAY_REVISIONS;
+            let until = if near { at.revision } else { since.revision + 1 };
+            let entries = revisions::entries_after(&*self.store, header.id, since, until).await;
+            let entries = entries.or_else(|error| if error.code == Code::Corrupt { Ok(None) } else { Err(error) })?;
+            let entries = entries.filter(|entries| entries.len() as u64 == until - since.revision);
+            known = entries.is_some();
+            if let Some(entries) = entries.filter(|_| near) {
+                return Ok(CatchUp {
+                    updates: entries.into_iter().map(|entry| entry.update).collect(),
+                    at,
+                    reconcile: None,
+                });
+            }
+        }
+        let _turn = self.costly.turn(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
+        crdt::run(move || {
+            let reconcile = if known { None } else { Some(crdt::coverage(&state)?.state_vector().into()) };
+            Ok(CatchUp { updates: vec![crdt::diff(&state, &holding.state_vector)?], at, reconcile })
+        })
+        .await
+    }
+}
+
+async fn within<T, E: Into<Error>>(limit: Duration, work: impl Future<Output = Result<T, E>>) -> Result<T, Error> {
+    match tokio::time::timeout(limit, work).await {
+        Ok(result) => result.map_err(Into::into),
+        Err(_) => Err(StoreError::Other(format!("no answer in {limit:?}")).into()),
+    }
+}
