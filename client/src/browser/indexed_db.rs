@@ -1,0 +1,170 @@
+//! IndexedDB, as lists of records by key. What a record means is the core's business.
+//!
+//! One database, `coroom`, at version 1: the store `records` has rows `{ room, data }` under rising numbers, where
+//! `room` is `[relay, tenant, user, name]` and is indexed.
+
+use std::cell::RefCell;
+
+use js_sys::{Array, Function, Object, Promise, Reflect, Uint8Array};
+use wasm_bindgen::prelude::*;
+use wasm_bindgen_futures::JsFuture;
+use web_sys::{
+    IdbDatabase, IdbFactory, IdbIndex, IdbKeyRange, IdbObjectStore, IdbObjectStoreParameters, IdbRequest,
+    IdbTransaction, IdbTransactionMode,
+};
+
+const DATABASE: &str = "coroom";
+const VERSION: u32 = 1;
+const STORE: &str = "records";
+const ROOM: &str = "room";
+const DATA: &str = "data";
+
+pub type Records = Vec<Vec<u8>>;
+type Outcome<T> = Result<T, JsValue>;
+
+pub struct IndexedDb {
+    factory: IdbFactory,
+    /// Everything waits on this one promise, so transactions start in the order that they were asked for.
+    opening: RefCell<Option<Promise>>,
+}
+
+impl IndexedDb {
+    pub fn new(factory: IdbFactory) -> Self {
+        Self { factory, opening: RefCell::default() }
+    }
+
+    pub async fn load(&self, key: &[&str]) -> Outcome<Records> {
+        let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
+        Ok(rows(&index, &key_of(key)).await?.into_iter().map(|(_, data)| data).collect())
+    }
+
+    /// Every record of every room whose key starts with `prefix`, with the room's name. A room's records are together.
+    pub async fn load_all(&self, prefix: &[&str], name_prefix: &str) -> Outcome<Vec<(String, Vec<u8>)>> {
+        let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
+        let bound = |last: &str| key_of(&[prefix, &[last]].concat());
+        rows(&index, &IdbKeyRange::bound(&bound(name_prefix), &bound(&format!("{name_prefix}\u{ffff}")))?.into()).await
+    }
+
+    /// Gives how many records there were before.
+    pub async fn append(&self, key: &[&str], record: &[u8]) -> Outcome<u32> {
+        let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
+        let (key, ended) = (key_of(key), ended(&transaction));
+        let count = index.count_with_key(&key)?;
+        store.add(&row(&key, record)?)?;
+        // Otherwise the commit waits for this page to hear of each request, and a closing page never does.
+        let _ = Reflect::get(&transaction, &"commit".into())
+            .and_then(|commit| commit.dyn_into::<Function>()?.call0(&transaction));
+        ended.await?;
+        Ok(count.result()?.as_f64().unwrap_or(0.0) as u32)
+    }
+
+    /// Replaces a room's records by what `change` makes of them, unless that is `None`, in one transaction.
+    pub async fn rewrite(&self, key: &[&str], change: impl FnOnce(&Records) -> Option<Records>) -> Outcome<bool> {
+        let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
+        let (key, ended) = (key_of(key), ended(&transaction));
+        let numbers = index.get_all_keys_with_key(&key)?;
+        let Some(records) = change(&rows(&index, &key).await?.into_iter().map(|(_, data)| data).collect()) else {
+            return Ok(false);
+        };
+        let replace = || {
+            records.iter().try_for_each(|record| store.add(&row(&key, record)?).map(drop))?;
+            numbers.result()?.unchecked_into::<Array>().iter().try_for_each(|number| store.delete(&number).map(drop))
+        };
+        replace().inspect_err(|_| drop(transaction.abort()))?;
+        ended.await.map(|()| true)
+    }
+
+    /// Resolves when all that was asked before has ended, and lets go of the connection.
+    pub async fn close(&self) {
+        if self.opening.borrow().is_none() {
+            return;
+        }
+        if let Ok((transaction, ..)) = self.begin(IdbTransactionMode::Readwrite).await {
+            let _ = ended(&transaction).await;
+            self.opening.take();
+            transaction.db().close();
+        }
+    }
+
+    async fn begin(&self, mode: IdbTransactionMode) -> Outcome<(IdbTransaction, IdbObjectStore, IdbIndex)> {
+        let opening = self
+            .opening
+            .borrow_mut()
+            .get_or_insert_with(|| wasm_bindgen_futures::future_to_promise(open(self.factory.clone())))
+            .clone();
+        let begun = JsFuture::from(opening).await.and_then(|database| {
+            let transaction = database.unchecked_into::<IdbDatabase>().transaction_with_str_and_mode(STORE, mode)?;
+            let store = transaction.object_store(STORE)?;
+            store.index(ROOM).map(|index| (transaction, store, index))
+        });
+        // The connection may have been closed under the page, so the next try opens another.
+        begun.inspect_err(|_| drop(self.opening.take()))
+    }
+}
+
+async fn open(factory: IdbFactory) -> Outcome<JsValue> {
+    let request = factory.open_with_u32(DATABASE, VERSION)?;
+    let upgrading = request.clone();
+    let upgrade = Closure::<dyn Fn() -> Outcome<()>>::new(move || {
+        let options = IdbObjectStoreParameters::new();
+        options.set_auto_increment(true);
+        let store = upgrading
+            .result()?
+            .unchecked_into::<IdbDatabase>()
+            .create_object_store_with_optional_parameters(STORE, &options)?;
+        store.create_index_with_str(ROOM, ROOM).map(drop)
+    });
+    request.set_onupgradeneeded(Some(upgrade.as_ref().unchecked_ref()));
+    let database: IdbDatabase = answer(&request).await?.unchecked_into();
+    // A later version of the application, in another tab, must not be kept waiting.
+    let close = Reflect::get(&database, &"close".into())?.unchecked_into::<Function>().bind0(&database);
+    database.set_onversionchange(Some(close.unchecked_ref()));
+    Ok(database.into())
+}
+
+async fn rows(index: &IdbIndex, range: &JsValue) -> Outcome<Vec<(String, Vec<u8>)>> {
+    let found: Array = answer(&index.get_all_with_key(range)?).await?.unchecked_into();
+    let read = |row: JsValue| {
+        let name = Reflect::get(&row, &ROOM.into())?.unchecked_into::<Array>().at(-1).as_string().unwrap_or_default();
+        Ok((
+            name,
+            Reflect::get(&row, &DATA.into())?.dyn_ref::<Uint8Array>().map(Uint8Array::to_vec).unwrap_or_default(),
+        ))
+    };
+    found.iter().map(read).collect()
+}
+
+fn row(key: &JsValue, record: &[u8]) -> Outcome<JsValue> {
+    let row = Object::new();
+    Reflect::set(&row, &ROOM.into(), key)?;
+    Reflect::set(&row, &DATA.into(), &Uint8Array::from(record))?;
+    Ok(row.into())
+}
+
+fn key_of(parts: &[&str]) -> JsValue {
+    parts.iter().map(|&part| JsValue::from(part)).collect::<Array>().into()
+}
+
+async fn answer(request: &IdbRequest) -> Outcome<JsValue> {
+    let settled = Promise::new(&mut |resolve, _| {
+        request.set_onsuccess(Some(&resolve));
+        request.set_onerror(Some(&resolve));
+    });
+    JsFuture::from(settled).await?;
+    request.error()?.map_or_else(|| request.result(), |error| Err(error.into()))
+}
+
+/// Listens from now, though it is awaited later.
+fn ended(transaction: &IdbTransaction) -> impl Future<Output = Outcome<()>> + use<> {
+    let ended = JsFuture::from(Promise::new(&mut |resolve, reject| {
+        transaction.set_oncomplete(Some(&resolve));
+        transaction.set_onabort(Some(&reject));
+    }));
+    let transaction = transaction.clone();
+    async move {
+        ended
+            .await
+            .map(drop)
+            .map_err(|_| transaction.error().map_or_else(|| "the transaction was aborted".into(), JsValue::from))
+    }
+}

@@ -1,0 +1,292 @@
+//! The one socket: getting a token, connecting, staying alive, renewing, and coming back.
+
+use coroom_protocol::frame::CONNECTION;
+use coroom_protocol::message::{SILENCE_MS, ToRelay, User, Welcome};
+use coroom_protocol::{Band, Code, Error, Millis, VERSION};
+
+use super::io::{Attempt, Context, Effect, Event, Identity, earliest};
+
+/// How long the token function, and then the socket and the relay's welcome, may each take.
+const STEP_TIMEOUT_MS: Millis = 10_000;
+const LONGEST_BACKOFF_MS: Millis = 8_000;
+/// Only a socket that lasted this long resets the backoff: a relay may accept and close at once, again and again.
+const HEALTHY_MS: Millis = 5_000;
+/// The socket outlives its last room by this much, since pages often leave one room just before joining the next.
+const LINGER_MS: Millis = 1_000;
+/// Three heartbeats, which wake a hidden tab when its own timers do not.
+const RENEW_AHEAD_MS: Millis = 30_000;
+const SHORTEST_RENEW_PAUSE_MS: Millis = 100;
+
+enum State {
+    Idle,
+    AwaitingToken {
+        until: Millis,
+    },
+    Opening {
+        until: Millis,
+    },
+    /// `Hello` has gone, and joins may follow it without waiting for the answer.
+    Greeting {
+        until: Millis,
+    },
+    Ready {
+        since: Millis,
+    },
+    Backoff {
+        until: Millis,
+    },
+    Stopped(Error),
+}
+
+/// The connection, as rooms need to know it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// The first try is under way.
+    Trying,
+    Down,
+    /// Messages can be sent. `welcomed` is whether the relay has accepted the token yet.
+    Open {
+        attempt: Attempt,
+        welcomed: bool,
+    },
+}
+
+/// What the token function gave.
+pub struct Token {
+    pub text: Option<String>,
+    /// Whose it says it is, when it can be read.
+    pub subject: Option<Identity>,
+}
+
+pub struct Connection {
+    state: State,
+    attempt: Attempt,
+    failures: u32,
+    /// The application asked to work offline.
+    paused: bool,
+    /// The last `Hello` was refused for an expired token.
+    was_expired: bool,
+    heard_at: Millis,
+    unwanted_since: Option<Millis>,
+    token: Option<String>,
+    expires_at: Option<Millis>,
+    renew_at: Option<Millis>,
+    /// Who to be in open mode, when the application named nobody.
+    guest: Option<Identity>,
+    pub identity: Option<Identity>,
+}
+
+impl Connection {
+    pub fn new(identity: Option<Identity>, guest: Option<Identity>) -> Self {
+        Self {
+            state: State::Idle,
+            attempt: 0,
+            failures: 0,
+            paused: false,
+            was_expired: false,
+            heard_at: 0,
+            unwanted_since: None,
+            token: None,
+            expires_at: None,
+            renew_at: None,
+            guest,
+            identity,
+        }
+    }
+
+    pub fn reach(&self) -> Reach {
+        match self.state {
+            State::Greeting { .. } => Reach::Open { attempt: self.attempt, welcomed: false },
+            State::Ready { .. } => Reach::Open { attempt: self.attempt, welcomed: true },
+            State::Idle | State::AwaitingToken { .. } | State::Opening { .. } if self.failures == 0 && !self.paused => {
+                Reach::Trying
+            }
+            _ => Reach::Down,
+        }
+    }
+
+    /// Why the relay will not have this client, if it has said so.
+    pub fn refusal(&self) -> Option<&Error> {
+        if let State::Stopped(error) = &self.state { Some(error) } else { None }
+    }
+
+    pub fn is_current(&self, attempt: Attempt) -> bool {
+        attempt == self.attempt && self.has_socket()
+    }
+
+    pub fn pause(&mut self, cx: &mut Context) {
+        self.paused = true;
+        self.hang_up(cx, false, State::Idle);
+    }
+
+    pub fn resume(&mut self) {
+        self.paused = false;
+        self.retry_refused();
+        self.hurry();
+    }
+
+    /// Tries again after a refusal, since the token function may have something better now.
+    pub fn retry_refused(&mut self) {
+        if matches!(self.state, State::Stopped(_)) {
+            (self.state, self.failures, self.was_expired) = (State::Idle, 0, false);
+        }
+    }
+
+    /// Cuts a backoff short, when there is reason to think that the network is back.
+    pub fn hurry(&mut self) {
+        if matches!(self.state, State::Backoff { .. }) {
+            self.state = State::Idle;
+        }
+    }
+
+    /// `None` when the token function failed.
+    pub fn token(&mut self, cx: &mut Context, attempt: Attempt, token: Option<Token>) {
+        if attempt != self.attempt {
+            return;
+        }
+        let Some(Token { text, subject }) = token else {
+            if matches!(self.state, State::AwaitingToken { .. }) {
+                self.fail(cx);
+            }
+            return;
+        };
+        if let Some(Err(error)) = subject.map(|subject| self.learn(cx, subject)) {
+            return self.hang_up(cx, false, State::Stopped(error));
+        }
+        match (&self.state, &text) {
+            (State::AwaitingToken { .. }, _) => {
+                self.state = State::Opening { until: cx.now + STEP_TIMEOUT_MS };
+                cx.effects.push(Effect::Connect(attempt));
+            }
+            (State::Ready { .. }, Some(token)) if text != self.token => {
+                cx.send(CONNECTION, &ToRelay::Renew { token: token.clone() })
+            }
+            _ => return,
+        }
+        self.token = text;
+    }
+
+    pub fn opened(&mut self, cx: &mut Context) {
+        let user = self.identity.clone().or(self.guest.clone()).map(|user| User {
+            tenant: Some(user.tenant),
+            id: user.user,
+            info: Some(user.info),
+        });
+        cx.send(CONNECTION, &ToRelay::Hello { version: VERSION, token: self.token.clone(), user });
+        self.state = State::Greeting { until: cx.now + STEP_TIMEOUT_MS };
+    }
+
+    pub fn heard(&mut self, now: Millis) {
+        self.heard_at = now;
+    }
+
+    pub fn welcomed(&mut self, cx: &mut Context, Welcome { tenant, user, info, expires_in_ms, limits }: Welcome) {
+        if let Err(error) = self.learn(cx, Identity { tenant, user, info }) {
+            return self.hang_up(cx, false, State::Stopped(error));
+        }
+        (cx.limits, cx.limits_are_current, self.was_expired) = (limits, true, false);
+        self.expires_at = expires_in_ms.map(|left| cx.now.saturating_add(left));
+        self.renew_at = expires_in_ms
+            .map(|left| cx.now.saturating_add((left - (left / 2).min(RENEW_AHEAD_MS)).max(SHORTEST_RENEW_PAUSE_MS)));
+        if matches!(self.state, State::Greeting { .. }) {
+            self.state = State::Ready { since: cx.now };
+        }
+    }
+
+    /// The relay said why it is closing the socket.
+    pub fn refused(&mut self, cx: &mut Context, error: Error) {
+        match error.code.band() {
+            Band::NewToken if self.was_expired => {
+                self.hang_up(cx, true, State::Stopped(Code::Unauthenticated.because(error.message)))
+            }
+            Band::NewToken => {
+                self.was_expired = true;
+                self.fail(cx);
+            }
+            Band::Retry => self.fail(cx),
+            Band::Stop => self.hang_up(cx, true, State::Stopped(error)),
+        }
+    }
+
+    /// The socket failed or closed.
+    pub fn fail(&mut self, cx: &mut Context) {
+        if matches!(self.state, State::Ready { since } if cx.now >= since + HEALTHY_MS) {
+            self.failures = 0;
+        }
+        let until = cx.now + cx.backoff(self.failures, LONGEST_BACKOFF_MS);
+        self.failures = self.failures.saturating_add(1);
+        self.hang_up(cx, true, State::Backoff { until });
+    }
+
+    /// `wanted` is whether anything needs the socket.
+    pub fn advance(&mut self, cx: &mut Context, wanted: bool) {
+        let now = cx.now;
+        self.unwanted_since = if wanted || matches!(self.state, State::Idle | State::Stopped(_)) {
+            None
+        } else {
+            self.unwanted_since.or(Some(now))
+        };
+        if self.unwanted_since.is_some_and(|since| now >= since + LINGER_MS) {
+            (self.unwanted_since, self.failures) = (None, 0);
+            return self.hang_up(cx, false, State::Idle);
+        }
+        if self.step_deadline().is_some_and(|at| now >= at) {
+            if matches!(self.state, State::Backoff { .. }) { self.state = State::Idle } else { self.fail(cx) }
+        }
+        if matches!(self.state, State::Idle) && wanted && !self.paused {
+            self.attempt = self.attempt.wrapping_add(1);
+            self.state = State::AwaitingToken { until: now + STEP_TIMEOUT_MS };
+            cx.events.push(Event::NeedToken(self.attempt));
+        }
+        if self.renew_at.is_some_and(|at| now >= at) {
+            // Asked again when half the time is left, in case this fails or gives the same token.
+            let left = self.expires_at.map_or(0, |at| at.saturating_sub(now));
+            self.renew_at = (left > 0).then_some(now + (left / 2).max(SHORTEST_RENEW_PAUSE_MS));
+            cx.events.push(Event::NeedToken(self.attempt));
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Millis> {
+        earliest(earliest(self.step_deadline(), self.renew_at), self.unwanted_since.map(|since| since + LINGER_MS))
+    }
+
+    fn step_deadline(&self) -> Option<Millis> {
+        match self.state {
+            State::AwaitingToken { until }
+            | State::Opening { until }
+            | State::Greeting { until }
+            | State::Backoff { until } => Some(until),
+            State::Ready { .. } => Some(self.heard_at + SILENCE_MS),
+            State::Idle | State::Stopped(_) => None,
+        }
+    }
+
+    fn has_socket(&self) -> bool {
+        matches!(self.state, State::Opening { .. } | State::Greeting { .. } | State::Ready { .. })
+    }
+
+    fn hang_up(&mut self, cx: &mut Context, broken: bool, next: State) {
+        if self.has_socket() {
+            cx.flush();
+            cx.effects.push(Effect::Close { broken });
+        }
+        (self.state, self.renew_at) = (next, None);
+    }
+
+    /// A client belongs to one user for life, or one user's edits could be sent as another's.
+    fn learn(&mut self, cx: &mut Context, identity: Identity) -> Result<(), Error> {
+        if let Some(known) =
+            self.identity.as_ref().filter(|known| known.tenant != identity.tenant || known.user != identity.user)
+        {
+            return Err(Code::Unauthenticated.because(format!(
+                "the token is for user \"{}\" of tenant \"{}\", but this client is for \"{}\" of \"{}\": make `user` agree, or make a new client",
+                identity.user, identity.tenant, known.user, known.tenant
+            )));
+        }
+        if self.identity.as_ref() != Some(&identity) {
+            cx.events.push(Event::Identity(Some(identity.clone())));
+            self.identity = Some(identity);
+        }
+        Ok(())
+    }
+}

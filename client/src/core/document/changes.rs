@@ -1,0 +1,122 @@
+//! What a transaction changed, as edits for the application's copy. Each costs in proportion to the change.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use coroom_protocol::Limits;
+use coroom_protocol::document::{Action, EMBED, Edit, Step, Value};
+use yrs::types::{Change, Delta, EntryChange, Event, PathSegment};
+use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
+
+use super::OWN;
+
+const OBSERVER: &str = "changes";
+
+#[derive(Clone, Default)]
+pub struct Changes(Rc<RefCell<Vec<Edit>>>);
+
+impl Changes {
+    pub fn take(&self) -> Vec<Edit> {
+        self.0.take()
+    }
+
+    pub fn watch_data(&self, data: &MapRef) {
+        let changes = self.clone();
+        data.observe_deep(OBSERVER, move |txn, events| {
+            if is_own(txn) {
+                return;
+            }
+            // A path holds the indexes of after the transaction, so parents are changed before their children.
+            let mut found: Vec<_> = events.iter().map(|event| (event.path(), event)).collect();
+            found.sort_by_key(|(path, _)| path.len());
+            for (path, event) in found.into_iter().filter(|(path, _)| path.len() <= Limits::MAX_NESTING as usize) {
+                let actions = actions(txn, event, path.len() as u32 + 1);
+                changes.add(None, &path.into_iter().map(step).collect::<Vec<_>>(), actions);
+            }
+        });
+    }
+
+    pub fn watch_text(&self, name: &str, text: &TextRef) {
+        let (changes, name) = (self.clone(), name.to_owned());
+        text.observe(OBSERVER, move |txn, event| {
+            if !is_own(txn) {
+                changes.add(Some(&name), &[], typing(event.delta(txn)));
+            }
+        });
+    }
+
+    fn add(&self, root: Option<&str>, path: &[Step], actions: Vec<Action>) {
+        self.0.borrow_mut().extend(actions.into_iter().map(|action| Edit {
+            root: root.map(String::from),
+            path: path.into(),
+            action,
+        }));
+    }
+}
+
+fn is_own(txn: &TransactionMut) -> bool {
+    txn.origin().is_some_and(|origin| origin.as_ref() == OWN.as_bytes())
+}
+
+fn step(segment: PathSegment) -> Step {
+    match segment {
+        PathSegment::Key(key) => Step::Key(key.as_ref().into()),
+        PathSegment::Index(index) => Step::Index(index),
+    }
+}
+
+fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
+    match event {
+        Event::Map(event) => {
+            let mut keys: Vec<_> = event.keys(txn).iter().collect();
+            keys.sort_by_key(|(key, _)| *key);
+            let action = |(key, change): (&std::sync::Arc<str>, &EntryChange)| match change {
+                EntryChange::Inserted(new) | EntryChange::Updated(_, new) => {
+                    Action::Set { key: key.as_ref().into(), value: Value::read(txn, new, depth) }
+                }
+                EntryChange::Removed(_) => Action::Delete { key: key.as_ref().into() },
+            };
+            keys.into_iter().map(action).collect()
+        }
+        Event::Array(event) => {
+            let (mut index, mut actions) = (0, Vec::new());
+            for change in event.delta(txn) {
+                match change {
+                    Change::Retain(count) => index += count,
+                    Change::Removed(count) => {
+                        actions.push(Action::Splice { index, delete: *count, insert: Vec::new() })
+                    }
+                    Change::Added(items) => {
+                        actions.push(Action::Splice {
+                            index,
+                            delete: 0,
+                            insert: items.iter().map(|item| Value::read(txn, item, depth)).collect(),
+                        });
+                        index += items.len() as u32;
+                    }
+                }
+            }
+            actions
+        }
+        Event::Text(event) => typing(event.delta(txn)),
+        Event::XmlFragment(_) | Event::XmlText(_) => Vec::new(),
+    }
+}
+
+fn typing(delta: &[Delta]) -> Vec<Action> {
+    let (mut index, mut actions) = (0, Vec::new());
+    for part in delta {
+        match part {
+            Delta::Retain(count, _) => index += count,
+            Delta::Deleted(count) => actions.push(Action::Type { index, delete: *count, insert: String::new() }),
+            Delta::Inserted(content, _) => {
+                let insert =
+                    if let Out::Any(Any::String(text)) = content { text.as_ref().into() } else { String::from(EMBED) };
+                let length = insert.encode_utf16().count() as u32;
+                actions.push(Action::Type { index, delete: 0, insert });
+                index += length;
+            }
+        }
+    }
+    actions
+}

@@ -1,0 +1,190 @@
+//! The yrs document. Every argument is checked before it gets here or as it does: in wasm a panic is for good.
+
+mod changes;
+mod seed;
+mod undo;
+
+use bytes::Bytes;
+use changes::Changes;
+use coroom_protocol::document::{DATA_ROOT, Edit, Step, locate, new_doc, read_text};
+use coroom_protocol::{Code, Error, Limits, update, varint};
+pub use seed::seed_part;
+pub use undo::Direction;
+use undo::Undo;
+use yrs::updates::decoder::Decode;
+use yrs::updates::encoder::Encode;
+use yrs::{
+    Array, Assoc, Doc, IndexedSequence, Map, MapRef, Out, ReadTxn, StateVector, StickyIndex, Text, TextRef, Transact,
+};
+
+use super::locks::Touch;
+
+/// The origin of this client's own edits. They need no observer, since what they did is what was asked.
+const OWN: &str = "own";
+/// A state vector is cut to the clients that wrote most. Leaving one out only makes a diff larger.
+const STATE_VECTOR_CLIENTS: usize = 128;
+
+pub struct Document {
+    // Before `doc`, because it must be dropped first.
+    undo: Undo,
+    doc: Doc,
+    data: MapRef,
+    changes: Changes,
+    texts: Vec<String>,
+}
+
+impl Document {
+    pub fn new(client: u64) -> Self {
+        let doc = new_doc(client);
+        let (data, changes) = (doc.get_or_insert_map(DATA_ROOT), Changes::default());
+        changes.watch_data(&data);
+        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new() }
+    }
+
+    /// Starts reporting the changes of a root text, and gives its content now.
+    pub fn open_text(&mut self, name: &str) -> Result<String, Error> {
+        if name == DATA_ROOT {
+            return Err(Code::Invalid.because("\"data\" is the root of `doc`: give the text another name"));
+        }
+        let text = self.doc.get_or_insert_text(name);
+        if !self.texts.iter().any(|known| known == name) {
+            self.texts.push(name.into());
+            self.changes.watch_text(name, &text);
+            self.undo.cover(&self.doc, &text);
+        }
+        Ok(read_text(&self.doc.transact(), &text))
+    }
+
+    /// Applies others' updates in one transaction. What that changed is in [`take_changes`](Self::take_changes).
+    pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
+        let mut txn = self.doc.transact_mut();
+        updates.iter().try_for_each(|update| {
+            update::scan(update.as_ref(), Limits::MAX_NESTING).map_err(|error| Code::Corrupt.because(error.message))?;
+            update::apply(&mut txn, update.as_ref())
+        })
+    }
+
+    /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
+    pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
+        let mut txn = self.doc.transact_mut();
+        update::apply(&mut txn, update)?;
+        Ok(!txn.insert_set().is_empty() || !txn.delete_set().is_empty() || txn.has_missing_updates())
+    }
+
+    pub fn take_changes(&mut self) -> Vec<Edit> {
+        self.changes.take()
+    }
+
+    /// Carries out the edits that still fit, leaving only those in the list, and gives their update.
+    pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
+        self.undo.begin_step(&self.doc, group);
+        let mut txn = self.doc.transact_mut_with(OWN);
+        edits.retain(|edit| edit.apply(&mut txn));
+        let changed = !txn.insert_set().is_empty() || !txn.delete_set().is_empty();
+        let update = changed.then(|| txn.encode_update_v1().into());
+        drop(txn);
+        self.undo.end_step(touches);
+        update
+    }
+
+    /// What the next undo or redo would touch, if there is one.
+    pub fn next_step(&self, direction: Direction) -> Option<&[Touch]> {
+        self.undo.next(direction)
+    }
+
+    /// Undoes or redoes one step. `None` if others have since made that a step with no effect.
+    pub fn step(&mut self, direction: Direction) -> Option<Bytes> {
+        self.undo.take_step(&self.doc, direction)
+    }
+
+    pub fn has_key(&self, key: &str) -> bool {
+        self.data.contains_key(&self.doc.transact(), key)
+    }
+
+    /// The entries of the top-level maps and lists.
+    pub fn entity_count(&self) -> u32 {
+        let txn = self.doc.transact();
+        let entries = |(_, value)| match value {
+            Out::YMap(map) => map.len(&txn),
+            Out::YArray(list) => list.len(&txn),
+            _ => 0,
+        };
+        self.data.iter(&txn).map(entries).sum()
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        self.doc.transact().encode_state_as_update_v1(&StateVector::default())
+    }
+
+    /// What the relay would store: without the deleted content that undo keeps here.
+    pub fn stored_size(&self) -> usize {
+        let state = self.encode();
+        compacted(&[&state]).map_or(state.len(), |compacted| compacted.len())
+    }
+
+    pub fn state_vector(&self) -> Bytes {
+        let mut clocks: Vec<_> = self
+            .doc
+            .transact()
+            .state_vector()
+            .iter()
+            .map(|(client, &clock)| (std::cmp::Reverse(clock), client.get()))
+            .collect();
+        clocks.sort_unstable();
+        clocks.truncate(STATE_VECTOR_CLIENTS);
+        let mut out = Vec::new();
+        varint::write(&mut out, clocks.len() as u64);
+        for (clock, client) in clocks {
+            varint::write(&mut out, client);
+            varint::write(&mut out, clock.0.into());
+        }
+        out.into()
+    }
+
+    /// What a peer with this state vector lacks, with every deletion; and whether it lacks any insertion.
+    pub fn beyond(&self, state_vector: &[u8]) -> Result<(Bytes, bool), Error> {
+        let theirs = update::read_state_vector(state_vector)?;
+        let txn = self.doc.transact();
+        let ahead = txn.state_vector().iter().any(|(client, &clock)| clock > theirs.get(client));
+        Ok((txn.encode_state_as_update_v1(&theirs).into(), ahead))
+    }
+
+    /// A position that stays before the character now at `index`, or at the end.
+    pub fn anchor(&self, root: Option<&str>, path: &[Step], index: u32) -> Option<Vec<u8>> {
+        let (text, txn) = (self.text_at(root, path)?, self.doc.transact());
+        let position = if index >= text.len(&txn) {
+            StickyIndex::from_type(&txn, &text, Assoc::After)
+        } else {
+            text.sticky_index(&txn, index, Assoc::After)?
+        };
+        Some(position.encode_v1())
+    }
+
+    /// Where an anchor is now, unless it is malformed, not yet known here, or in another text.
+    pub fn resolve(&self, root: Option<&str>, path: &[Step], anchor: &[u8]) -> Option<u32> {
+        // Anchors come from other peers, and yrs takes a client id on trust.
+        let plausible = anchor
+            .split_first()
+            .is_some_and(|(_, mut rest)| varint::read(&mut rest).is_some_and(|client| client < 1 << 53));
+        let (text, position) = (self.text_at(root, path)?, plausible.then(|| StickyIndex::decode_v1(anchor).ok())??);
+        let offset = position.get_offset(&self.doc.transact())?;
+        (offset.branch.id() == AsRef::<yrs::branch::Branch>::as_ref(&text).id()).then_some(offset.index)
+    }
+
+    fn text_at(&self, root: Option<&str>, path: &[Step]) -> Option<TextRef> {
+        if let Out::YText(text) = locate(&self.doc.transact(), root, path)? { Some(text) } else { None }
+    }
+}
+
+/// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
+pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
+    let (doc, mut covered) = (new_doc(0), update::Coverage::default());
+    let mut txn = doc.transact_mut();
+    for part in updates {
+        covered.extend(&update::scan(part.as_ref(), Limits::MAX_NESTING).ok()?.coverage);
+        update::apply(&mut txn, part.as_ref()).ok()?;
+    }
+    drop(txn);
+    let state = doc.transact().encode_state_as_update_v1(&StateVector::default());
+    update::scan(&state, Limits::MAX_NESTING).ok()?.coverage.covers(&covered).then_some(state)
+}

@@ -1,0 +1,143 @@
+//! Changes made under a pending lock. They are shown, but are in neither the CRDT nor the device's copy, so taking
+//! one back is only forgetting it. An undo could erase what the winner wrote meanwhile.
+
+use coroom_protocol::document::{Action, Edit, Step};
+use coroom_protocol::locks::LockId;
+
+use super::Touch;
+use crate::core::document::Direction;
+
+pub struct Change {
+    pub work: Work,
+    pub touches: Vec<Touch>,
+    /// Its place among all that were made here, for `flush`.
+    pub serial: u64,
+}
+
+pub enum Work {
+    Edits { edits: Vec<Edit>, group: Option<String> },
+    Step(Direction),
+}
+
+#[derive(Default)]
+pub struct Overlay {
+    /// Each with the locks whose outcome it waits for.
+    waiting: Vec<(Change, Vec<LockId>)>,
+    changed: bool,
+}
+
+impl Overlay {
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    pub fn oldest_serial(&self) -> Option<u64> {
+        self.waiting.first().map(|(change, _)| change.serial)
+    }
+
+    /// Keeps a change if it has to wait, or else gives it back. It also waits for whatever an earlier change to the
+    /// same place waits for, since it was made on top of that one. An undo waits for all before it.
+    pub fn hold(&mut self, change: Change, mut locks: Vec<LockId>) -> Option<Change> {
+        for (earlier, theirs) in &self.waiting {
+            let stepping = matches!(change.work, Work::Step(_)) || matches!(earlier.work, Work::Step(_));
+            let in_doc = !change.touches.is_empty() || matches!(change.work, Work::Step(_));
+            if (stepping && in_doc)
+                || change.touches.iter().any(|touch| earlier.touches.iter().any(|other| touch.overlaps(other)))
+            {
+                locks.extend(theirs);
+            }
+        }
+        if locks.is_empty() {
+            return Some(change);
+        }
+        locks.sort_unstable();
+        locks.dedup();
+        self.waiting.push((change, locks));
+        self.changed = true;
+        None
+    }
+
+    /// A lock has its outcome. Gives the changes that are now free, in order.
+    pub fn settle(&mut self, lock: LockId, won: bool) -> Vec<Change> {
+        let mut free = Vec::new();
+        for (change, mut locks) in std::mem::take(&mut self.waiting) {
+            let concerned = locks.contains(&lock);
+            locks.retain(|&other| other != lock);
+            self.changed |= concerned;
+            match (concerned && !won, locks.is_empty()) {
+                (true, _) => {}
+                (false, true) => free.push(change),
+                (false, false) => self.waiting.push((change, locks)),
+            }
+        }
+        free
+    }
+
+    /// Moves the waiting edits' positions past what others have done meanwhile.
+    pub fn rebase(&mut self, remote: &[Edit]) {
+        if self.waiting.is_empty() {
+            return;
+        }
+        self.changed = true;
+        for remote in remote.iter().filter(|edit| splice_of(edit).is_some()) {
+            let mut remote = Some(remote.clone());
+            for (change, _) in &mut self.waiting {
+                let Work::Edits { edits, .. } = &mut change.work else { continue };
+                edits.retain_mut(|own| {
+                    let Some(before) = remote.clone() else { return true };
+                    remote.take_if(|remote| !shift(remote, own, true));
+                    shift(own, &before, false)
+                });
+            }
+        }
+    }
+
+    /// All that is to be shown on top of the document, if that has changed.
+    pub fn take_preview(&mut self) -> Option<Vec<Edit>> {
+        let edits = self
+            .waiting
+            .iter()
+            .filter_map(|(change, _)| if let Work::Edits { edits, .. } = &change.work { Some(edits) } else { None });
+        std::mem::take(&mut self.changed).then(|| edits.flatten().cloned().collect())
+    }
+}
+
+/// The start, the count removed and the count added.
+fn splice_of(edit: &Edit) -> Option<(u32, u32, u32)> {
+    match &edit.action {
+        Action::Splice { index, delete, insert } => Some((*index, *delete, insert.len() as u32)),
+        Action::Type { index, delete, insert } => Some((*index, *delete, insert.encode_utf16().count() as u32)),
+        Action::Set { .. } | Action::Delete { .. } => None,
+    }
+}
+
+/// Rewrites `edit` to come after `by`. Gives `false` if `by` removed its place. `first` says which goes first when
+/// both insert at one position.
+fn shift(edit: &mut Edit, by: &Edit, first: bool) -> bool {
+    let Some((start, removed, added)) =
+        splice_of(by).filter(|_| edit.root == by.root && edit.path.starts_with(&by.path))
+    else {
+        return true;
+    };
+    let end = start + removed;
+    match (edit.path.get_mut(by.path.len()), &mut edit.action) {
+        (Some(Step::Index(index)), _) if *index >= end => *index = *index - removed + added,
+        (Some(Step::Index(index)), _) => return *index < start,
+        (None, Action::Splice { index, delete, .. } | Action::Type { index, delete, .. }) => {
+            let own_end = *index + *delete;
+            if *index < start || (first && *index == start && *delete == 0) {
+                // Stopping short leaves some text that was meant to go. Going on would delete what the other wrote.
+                *delete = if added > 0 {
+                    own_end.min(start) - *index
+                } else {
+                    *delete - (own_end.min(end).saturating_sub(start))
+                };
+            } else {
+                *delete = own_end.saturating_sub(end.max(*index));
+                *index = end.max(*index) - removed + added;
+            }
+        }
+        _ => {}
+    }
+    true
+}
