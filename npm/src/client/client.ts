@@ -1,0 +1,41 @@
+import { type FullHost, loadFull } from "../engine/full.js";
+import { invalid } from "../error.js";
+import { joinRoom } from "../room/room.js";
+import type { Client, ClientOptions, JoinOptions, Room } from "../types.js";
+import { owner, removeCopies } from "./copies.js";
+import { Host } from "./host.js";
+import { nobody, sessionsOf } from "./sessions.js";
+
+/** A client of one relay, for one user. It loads and connects nothing until it is first used. */
+export function createClient(options: ClientOptions): Client {
+  const host: FullHost = new Host(options, loadFull, factory(options?.storage));
+  return {
+    join: async <D, P>(name: string, joinOptions: JoinOptions<D, P> = {}) =>
+      (await joinRoom(host, name, joinOptions))[0] as Room<D, P>,
+    sessions: sessionsOf(host),
+    disconnect: () => host.setPaused(true),
+    connect: () => host.setPaused(false),
+    async close({ force = false } = {}) {
+      if (!force && host.rooms.size > 0) await Promise.all([...host.rooms.values()].map((room) => room.protect()));
+      await host.close((engine) => engine.closeStorage());
+    },
+    async clearStorage({ force = false } = {}) {
+      const who = await owner(host);
+      if (!who) throw nobody();
+      await removeCopies(host, who, () => true, force);
+    },
+  };
+}
+
+function factory(storage: ClientOptions["storage"]): IDBFactory | undefined {
+  if (storage === "memory") return undefined;
+  if (storage !== undefined && storage !== "indexeddb") throw invalid('`storage` must be "indexeddb" or "memory"');
+  let found: IDBFactory | undefined;
+  try {
+    found = globalThis.indexedDB;
+  } catch {
+    // A sandboxed frame throws when it is merely looked at.
+  }
+  if (!found && storage) throw invalid('there is no IndexedDB here: leave `storage` out, or use "memory"');
+  return found;
+}

@@ -1,0 +1,56 @@
+// Who a client is, before the relay has said.
+
+import type { Who } from "../engine/events.js";
+import { checkString } from "../error.js";
+import type { ClientOptions } from "../types.js";
+
+const DEFAULT_TENANT = "global";
+const GUEST_KEY = "coroom:guest";
+
+/** 53 unpredictable bits. */
+export function random(): number {
+  const [high = 0, low = 0] = crypto.getRandomValues(new Uint32Array(2));
+  return (high >>> 11) * 2 ** 32 + low;
+}
+
+export function named({ id, tenant = DEFAULT_TENANT, ...info }: NonNullable<ClientOptions["user"]>): Who {
+  return [checkString("`user.tenant`", tenant), checkString("`user.id`", id), JSON.stringify(info)];
+}
+
+/** Whose token this is, so that their copy can open before the relay answers. Only the relay checks the signature. */
+export function subjectOf(token: string): Who | undefined {
+  try {
+    const payload = atob(token.split(".")[1]?.replaceAll("-", "+").replaceAll("_", "/") ?? "");
+    const { sub, tenant, rooms, info } = JSON.parse(
+      new TextDecoder().decode(Uint8Array.from(payload, (byte) => byte.charCodeAt(0))),
+    );
+    // A JWT without `rooms` is the application's own, and only its auth endpoint knows what it means.
+    return rooms && typeof sub === "string"
+      ? [`${tenant ?? DEFAULT_TENANT}`, sub, JSON.stringify(info ?? {})]
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** For a relay in open mode. `known` is whether this relay has accepted this guest before. */
+export function guest(relay: string, keep: boolean): { who: Who; known: boolean; accepted(): void } {
+  const remember = (key: string, value?: string): string | null => {
+    try {
+      if (!keep || !globalThis.document) return null;
+      if (value) localStorage.setItem(key, value);
+      return localStorage.getItem(key);
+    } catch {
+      // Storage may be blocked, and then the guest lasts as long as the client.
+      return null;
+    }
+  };
+  const id = remember(GUEST_KEY) ?? `guest-${random().toString(36)}`;
+  remember(GUEST_KEY, id);
+  const relayKey = `${GUEST_KEY}:${relay}`;
+  return {
+    who: [DEFAULT_TENANT, id, "{}"],
+    known: remember(relayKey) === id,
+    accepted: () => void remember(relayKey, id),
+  };
+}

@@ -1,0 +1,50 @@
+// What the wasm engine reports. client/src/browser/events.rs has the other side.
+
+import type { WireEdit } from "../document/wire.js";
+import { CoroomError, type ErrorCode } from "../error.js";
+import type { Access, LockState, Saved, Status } from "../types.js";
+
+export type WireError = [code: ErrorCode, message: string];
+export type Who = [tenant: string, user: string, info: string];
+export type WirePeer = [peerId: number, userId: string, info: string, state: string];
+export type WireHolder = [peerId: number, userId: string | null, info: string];
+export type WireLocked = [path: string[], mode: "write" | "read", reason: string | null, holder: WireHolder | null];
+export type WireAwareness = [client: number, clock: number, state: string | null];
+
+export type EngineEvent =
+  | ["token", attempt: number]
+  | ["identity", who: Who | null]
+  | ["opened", ticket: number, error: WireError | null]
+  | ["room", room: number, event: RoomEvent];
+
+export type RoomEvent =
+  | ["standing", status: Status, access: Access, error: WireError | null, stuck: boolean]
+  | ["peers", own: number, others: WirePeer[]]
+  | ["peer", peer: WirePeer]
+  | ["peerState", peerId: number, state: string]
+  | ["peerLeft", peerId: number]
+  | ["users", peerIds: number[]]
+  | ["broadcast", peerId: number, event: string]
+  | ["edits", edits: WireEdit[], local: boolean]
+  | ["preview", edits: WireEdit[]]
+  | [
+      "state",
+      revision: number,
+      Saved,
+      made: number,
+      settled: number,
+      progress: [number, number] | null,
+      canUndo: boolean,
+      canRedo: boolean,
+    ]
+  | ["lock", lock: number, state: LockState, blockedBy: WireHolder | null]
+  | ["locked", all: WireLocked[]]
+  | ["mirror", update: Uint8Array]
+  | ["awareness", entries: WireAwareness[]];
+
+/** What the engine threw, as the error that applications see. */
+export function fromEngine(thrown: unknown, cause?: unknown): CoroomError {
+  if (thrown instanceof CoroomError) return thrown;
+  if (Array.isArray(thrown)) return new CoroomError(thrown[0], thrown[1], cause === undefined ? undefined : { cause });
+  return new CoroomError("corrupt", "Coroom's engine has failed: reload the page", { cause: thrown });
+}

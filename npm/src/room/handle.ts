@@ -1,0 +1,103 @@
+import { type Cell, notify, type Signal } from "../cell.js";
+import type { EngineOf, Host } from "../client/host.js";
+import type { Build } from "../engine/load.js";
+import { CoroomError } from "../error.js";
+import type { Force, PresenceRoom, Status, Store } from "../types.js";
+import { mergeState, toJson } from "./json.js";
+import type { OpenRoom } from "./open-room.js";
+
+/** One `join` of a room. When it ends, its stores keep their last values and its listeners are let go. */
+export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
+  readonly host: Host<B, R>;
+  readonly room: R;
+  left = false;
+  readonly #status: Cell<Status>;
+  readonly #endings = new Set<() => void>();
+  #leaving: Promise<void> | undefined;
+
+  constructor(host: Host<B, R>, room: R) {
+    this.host = host;
+    this.room = room;
+    this.#status = this.#follower(room.status);
+    room.handles.add(this as unknown as Handle);
+  }
+
+  /** Runs `ending` when the handle ends, or sooner by the function that this gives. */
+  onEnd(ending: () => void): () => void {
+    if (this.left) ending();
+    else this.#endings.add(ending);
+    return () => void (this.#endings.delete(ending) && ending());
+  }
+
+  follow<T>(cell: Cell<T>): Store<T> {
+    return this.#follower(cell).store;
+  }
+
+  listen<A extends unknown[]>(signal: Signal<A>, listener: (...values: A) => void): () => void {
+    return this.onEnd(signal.listen(listener));
+  }
+
+  check(): void {
+    if (this.left) throw new CoroomError("closed", `${this.room.name} has been left: join it again`);
+  }
+
+  call<T>(command: (engine: EngineOf<B>, room: number) => T): T {
+    this.check();
+    return this.host.call((engine) => command(engine, this.room.id));
+  }
+
+  async leave(options?: Force): Promise<void> {
+    if (this.left) return;
+    if (this.room.users === 1 && !options?.force) {
+      this.#leaving ??= this.room.protect().finally(() => {
+        this.#leaving = undefined;
+      });
+      await this.#leaving;
+      if (this.left) return;
+    }
+    this.end();
+    this.host.release(this.room, true, options?.force === true);
+    notify();
+  }
+
+  end(): void {
+    this.left = true;
+    this.room.handles.delete(this as unknown as Handle);
+    for (const ending of [...this.#endings]) ending();
+    this.#endings.clear();
+    this.#status.value = "left";
+  }
+
+  /** What every room offers, with or without a document. */
+  presenceRoom(): PresenceRoom {
+    const { people, name, access, error, broadcasts } = this.room;
+    return {
+      name,
+      status: this.#status.store,
+      access: this.follow(access),
+      error: this.follow(error),
+      presence: {
+        self: this.follow(people.self),
+        peers: this.follow(people.peers),
+        users: this.follow(people.users),
+        update: (patch) => {
+          const [json, metadata] = mergeState(people.state, patch);
+          this.call((engine, room) => {
+            engine.setPresence(room, json, metadata);
+            people.adopt(json);
+            people.settle();
+          });
+        },
+      },
+      broadcast: (event) => this.call((engine, room) => engine.broadcast(room, toJson("the broadcast", event))),
+      onBroadcast: (listener) => this.listen(broadcasts, listener),
+      leave: (options) => this.leave(options),
+    };
+  }
+
+  #follower<T>(cell: Cell<T>): Cell<T> {
+    const [follower, cutLoose] = cell.follower();
+    this.onEnd(cutLoose);
+    return follower;
+  }
+}

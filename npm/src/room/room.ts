@@ -1,0 +1,143 @@
+// Joining a room with its document, and the object that the application gets.
+
+import { record } from "../document/draft.js";
+import { keysOf, stepsOf } from "../document/paths.js";
+import { encodeValue, isPlainObject } from "../document/values.js";
+import type { WireEdit } from "../document/wire.js";
+import type { FullHandle, FullHost } from "../engine/full.js";
+import { CoroomError, checkString, invalid } from "../error.js";
+import type { JoinOptions, Room } from "../types.js";
+import { DocumentRoom } from "./document-room.js";
+import { Handle } from "./handle.js";
+import { historyOf } from "./history.js";
+import { locksOf } from "./locks.js";
+import { type Editor, textOf } from "./text.js";
+
+/** The handle behind a room, for `coroom/yjs`. A symbol survives copies of the room and of this module. */
+export const HANDLE = Symbol.for("coroom.handle");
+
+/** For a session: the pass of an invite, or the name to create it with. */
+export interface Entrance {
+  pass?: string;
+  create?: string;
+}
+
+export async function joinRoom(
+  host: FullHost,
+  name: string,
+  options: JoinOptions<unknown, unknown>,
+  { pass, create }: Entrance = {},
+): Promise<[Room, FullHandle]> {
+  const { initial = {}, requireLock, onProgress } = options;
+  if (!isPlainObject(initial)) throw invalid("`initial` must be a plain object");
+  if (requireLock !== undefined && !Array.isArray(requireLock))
+    throw invalid("`requireLock` must be an array of paths");
+  const required = requireLock?.map(keysOf);
+  let stopProgress: (() => void) | undefined;
+  const begin = (room: DocumentRoom): void => {
+    stopProgress = onProgress && reportProgress(room, onProgress);
+  };
+  try {
+    const make = (id: number, full: string): DocumentRoom => new DocumentRoom(host, id, full);
+    const handle = new Handle(
+      host,
+      await host.open(name, options, { make, begin, pass, document: [encodeValue(initial, []), create] }),
+    );
+    handle.onEnd(() => stopProgress?.());
+    return [roomOf(handle, required), handle];
+  } catch (error) {
+    stopProgress?.();
+    throw error;
+  }
+}
+
+/** Always ends on the whole, though the store may go from a part straight to null. */
+function reportProgress(room: DocumentRoom, report: NonNullable<JoinOptions["onProgress"]>): () => void {
+  let total: number | undefined;
+  return room.progress.store.subscribe((progress) => {
+    if (progress) report(progress);
+    else if (total && !room.stuck) report({ loaded: total, total });
+    total = progress && progress.loaded < progress.total ? progress.total : undefined;
+  });
+}
+
+function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
+  const { host, room } = handle;
+  const checkNotChanging = (): void => {
+    handle.check();
+    if (room.changing) throw invalid("the room cannot be edited from inside change(): use the draft");
+  };
+  const step = (redo: boolean) => (): void => {
+    checkNotChanging();
+    handle.call((engine, id) => engine.step(id, redo, required));
+  };
+  const editor: Editor = {
+    submit: (edits, options) => {
+      checkNotChanging();
+      const group = options?.undoGroup === undefined ? undefined : checkString("`undoGroup`", options.undoGroup);
+      if (edits.length > 0) handle.call((engine, id) => engine.change(id, edits, group, required));
+    },
+    undo: step(false),
+    redo: step(true),
+  };
+  const api: Room = {
+    ...handle.presenceRoom(),
+    revision: handle.follow(room.revision),
+    saved: handle.follow(room.saved),
+    progress: handle.follow(room.progress),
+    doc: handle.follow(room.view.doc),
+    canUndo: handle.follow(room.canUndo),
+    canRedo: handle.follow(room.canRedo),
+    undo: editor.undo,
+    redo: editor.redo,
+    change: (edit, options) => {
+      checkNotChanging();
+      if (typeof edit !== "function") throw invalid("change() takes a function that edits the draft");
+      let edits: WireEdit[];
+      room.changing = true;
+      try {
+        edits = record(room.view.tree, edit);
+      } finally {
+        room.changing = false;
+      }
+      editor.submit(edits, options);
+    },
+    text: (path) => textOf(handle, editor, { root: null, path: stepsOf(keysOf(path), room.view.tree) }),
+    rootText: (name) => {
+      handle.check();
+      const { rootTexts } = room.view;
+      if (!rootTexts.has(checkString("the text's name", name)))
+        rootTexts.set(
+          name,
+          host.ask((engine) => engine.openText(room.id, name)),
+        );
+      return textOf(handle, editor, { root: name, path: [] });
+    },
+    flush: (options) => flush(handle, options?.signal),
+    encode: () => handle.call((engine, id) => engine.encode(id)),
+    locks: locksOf(handle),
+    history: historyOf(handle),
+  };
+  return Object.assign(api, { [HANDLE]: handle });
+}
+
+function flush(handle: FullHandle, signal: AbortSignal | undefined): Promise<number> {
+  const { room } = handle;
+  const target = room.made;
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const look = (): void => {
+      if (room.settled >= target) resolve(room.revision.value);
+      else if (signal?.aborted) reject(signal.reason);
+      else if (handle.left)
+        reject(new CoroomError("closed", `${room.name} was left before its edits reached the relay`));
+      else if (room.stuck) reject(room.error.value);
+      else return;
+      for (const stop of stops.splice(0)) stop();
+    };
+    const stops = [room.changed.listen(look), () => signal?.removeEventListener("abort", look)];
+    signal?.addEventListener("abort", look);
+    stops.push(handle.onEnd(look));
+    look();
+  });
+}
