@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Installs what is missing for one purpose. Each includes the one before it:
-#   package  building the npm package; never installs system packages
-#   start    running the demo
-#   test     linting and testing
+#   package    building the npm package; never installs system packages
+#   start      running the demo
+#   test       linting and testing
+#   container  testing the container image, on Linux
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/system-packages.sh
@@ -51,16 +52,21 @@ install_node_modules() {
 }
 
 case "$purpose" in
-  package | start | test) ;;
-  *) fail "say what to set up for:" "scripts/setup.sh package|start|test" ;;
+  package | start | test | container) ;;
+  *) fail "say what to set up for:" "scripts/setup.sh package|start|test|container" ;;
 esac
 
 need cc build-essential gcc
 need_wasm_rust
-if [ "$purpose" = test ]; then
+if [ "$purpose" = test ] || [ "$purpose" = container ]; then
   need chromium chromium google-chrome
   need chromedriver chromium-driver chromedriver
   need initdb postgresql postgresql
+  need redis-server redis-server redis
+  need openssl openssl openssl
+fi
+if [ "$purpose" = container ]; then
+  need buildah "buildah ca-certificates" ""
 fi
 
 if [ "$purpose" = package ]; then

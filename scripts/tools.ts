@@ -2,7 +2,16 @@ import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { checkout } from "./checkout.ts";
 
-export type Tool = "chromium" | "chromedriver" | "initdb" | "wasm-bindgen" | "wasm-bindgen-test-runner";
+export type Tool =
+  | "chromium"
+  | "chromedriver"
+  | "initdb"
+  | "redis-server"
+  | "redis-cli"
+  | "openssl"
+  | "buildah"
+  | "wasm-bindgen"
+  | "wasm-bindgen-test-runner";
 
 /** The path of a tool that set-up installs. */
 export function locate(tool: Tool): string {

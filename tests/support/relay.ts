@@ -101,16 +101,22 @@ export async function runRelay(
   return { ...(await child.exited), stdout: child.stdout, stderr: child.stderr };
 }
 
-function spawnRelay(args: string[], env: Record<string, string> = {}, cwd: string = checkout): Child {
+/** Where the relay under test is. */
+export function relayBinary(): string {
   const built = join(process.env.CARGO_TARGET_DIR || "target", "debug/coroom-relay");
-  const binary = resolve(checkout, process.env.COROOM_RELAY_BIN || built);
+  return resolve(checkout, process.env.COROOM_RELAY_BIN || built);
+}
+
+function spawnRelay(args: string[], env: Record<string, string> = {}, cwd: string = checkout): Child {
+  const binary = relayBinary();
   if (!existsSync(binary)) throw new Error(`${binary} is missing: run \`cargo build -p coroom-relay\``);
   // A developer's own settings must not point a test's relay at a real database.
   const inherited = Object.entries(process.env).filter(([name]) => !/^(DATABASE_URL$|REDIS_URL$|COROOM_)/.test(name));
   return new Child(binary, args, { cwd, env: { ...Object.fromEntries(inherited), ...env } });
 }
 
-async function listeningPort(child: Child): Promise<number> {
+/** Waits for the line that a relay prints once it serves. */
+export async function listeningPort(child: Child): Promise<number> {
   // The character after the port shows that none of its digits are still to come.
   const [, port] = await child.printed("stdout", /listening on http:\/\/127\.0\.0\.1:(\d+)\D/);
   return Number(port);
