@@ -1,0 +1,124 @@
+import type { LockOptions, Path } from "coroom";
+import { beforeAll, expect, test } from "vitest";
+import { startLink } from "../../support/link.ts";
+import { valuesOf } from "../../support/observing.ts";
+import { freshDatabase } from "../../support/postgres.ts";
+import { type Relay, startRelay } from "../../support/relay.ts";
+import { A, B, becomes, heardOut, newBoard, seesHolders } from "./board.ts";
+
+/** A busy machine can stall for over 50 ms between two requests, and then they are no tie. */
+const TIE = { retry: 2 };
+let relay: Relay;
+
+beforeAll(async () => {
+  relay = await startRelay();
+});
+
+test.each<[Path, LockOptions["mode"], Path, LockOptions["mode"], string]>([
+  [A, "write", A, "write", "denied"],
+  [A, "write", [...A, "x"], "write", "denied"],
+  [A, "write", "shapes", "write", "denied"],
+  [A, "write", [], "read", "denied"],
+  ["shapes", "read", A, "write", "denied"],
+  [["layers", 1], "write", ["layers", "1"], "write", "denied"],
+  ["shapes", "read", A, "read", "held"],
+  [A, "write", B, "write", "held"],
+  [A, "write", ["shapes", "ab"], "write", "held"],
+  [A, "write", "shapes.a", "write", "held"],
+])("L1: with %j locked to %s, a lock on %j to %s is %s", async (first, firstMode, second, mode, outcome) => {
+  const seat = newBoard(relay);
+  await becomes((await seat("ada")).locks.acquire(first, { mode: firstMode }), "held");
+
+  const lock = (await seat("grace")).locks.acquire(second, { mode });
+  expect([await lock.settled, lock.state.get()]).toEqual([outcome === "held", outcome]);
+});
+
+test("L2: acquire returns at once as pending, and everyone then sees whose lock it is and why", async () => {
+  const seat = newBoard(relay);
+  const [ada, grace] = [await seat("ada", { claims: { info: { name: "Ada" } } }), await seat("grace")];
+
+  const lock = ada.locks.acquire(A, { reason: "dragging" });
+  expect([lock.state.get(), lock.blockedBy.get()]).toEqual(["pending", null]);
+  expect(await lock.settled).toBe(true);
+  await seesHolders(grace, "ada");
+  const { peerId } = ada.room.presence.self.get();
+  const entry = { path: A, mode: "write", peerId, userId: "ada", info: { name: "Ada" }, reason: "dragging" };
+  expect(ada.locks.all.get()).toEqual([{ ...entry, mine: true }]);
+  expect(grace.locks.all.get()).toEqual([{ ...entry, mine: false }]);
+
+  lock.release();
+  expect(lock.state.get()).toBe("released");
+  await seesHolders(grace);
+});
+
+test("L2: against a known holder a request is denied or waiting at once, and says who is in the way", async () => {
+  const seat = newBoard(relay);
+  const ada = await seat("ada");
+  await becomes(ada.locks.acquire(A), "held");
+  const grace = await seat("grace");
+  const holder = { userId: "ada", peerId: ada.room.presence.self.get().peerId };
+
+  const denied = grace.locks.acquire(A);
+  expect([denied.state.get(), denied.blockedBy.get()]).toMatchObject(["denied", holder]);
+  const waiting = grace.locks.acquire(A, { wait: true });
+  expect([waiting.state.get(), waiting.blockedBy.get()]).toMatchObject(["waiting", holder]);
+  waiting.release();
+  expect([await denied.settled, await waiting.settled]).toEqual([false, false]);
+});
+
+test("L3: a tie goes to the higher peer id, for rivals, onlookers and late joiners alike", TIE, async () => {
+  const seat = newBoard(relay);
+  const [ada, grace, onlooker] = [await seat("ada"), await seat("grace"), await seat("alan")];
+  expect(grace.room.presence.self.get().peerId).toBeGreaterThan(ada.room.presence.self.get().peerId);
+
+  const [first, second] = [ada.locks.acquire(A), grace.locks.acquire(A)];
+  expect([await first.settled, await second.settled]).toEqual([false, true]);
+  expect(first.blockedBy.get()?.userId).toBe("grace");
+  for (const player of [ada, grace, onlooker, await seat("edsger")]) await seesHolders(player, "grace");
+});
+
+test("L3: in a tie, priority counts before the peer id and the order of arrival", TIE, async () => {
+  const seat = newBoard(relay);
+  const [ada, grace] = [await seat("ada"), await seat("grace")];
+
+  const [first, second] = [grace.locks.acquire(A), ada.locks.acquire("shapes", { priority: 1 })];
+  expect([await first.settled, await second.settled]).toEqual([false, true]);
+});
+
+test("L4: a holder is not pre-empted by a higher peer with a higher priority who had not heard of it", async () => {
+  const seat = newBoard(relay);
+  const [ada, grace] = [await seat("ada"), await seat("grace")];
+  grace.link.hold();
+  const states = valuesOf((await becomes(ada.locks.acquire(A), "held")).state);
+
+  const late = grace.locks.acquire(A, { priority: 1000 });
+  expect(late.state.get()).toBe("pending");
+  grace.link.release("up");
+  await heardOut(grace, ada);
+  grace.link.release("down");
+  await becomes(late, "denied");
+  expect(states).toEqual(["held"]);
+});
+
+test("L4: a lock passes on only after the last holder's edits, however slow the database, so no count is lost", async () => {
+  const database = new URL((await freshDatabase()).url);
+  const toDatabase = await startLink({ port: Number(database.port) });
+  database.port = String(toDatabase.port);
+  const seat = newBoard(await startRelay({ database: { url: database.href } }));
+  const players = [await seat("ada"), await seat("grace"), await seat("alan")];
+  toDatabase.delay(40);
+
+  let holders = 0;
+  const counting = players.map(async (player) => {
+    for (let turn = 0; turn < 4; turn++) {
+      const lock = player.locks.acquire(A, { wait: true });
+      expect([await lock.settled, ++holders]).toEqual([true, 1]);
+      player.move("a", player.x("a") + 1);
+      await new Promise(setImmediate);
+      holders--;
+      lock.release();
+    }
+  });
+  await Promise.all(counting);
+  for (const player of players) await expect.poll(() => player.x("a")).toBe(12);
+});
