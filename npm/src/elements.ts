@@ -4,7 +4,7 @@ import { CursorsElement } from "./elements/cursors.js";
 import { FacepileElement } from "./elements/facepile.js";
 
 export { colorOf, initialsOf, nameOf, type Person } from "./elements/person.js";
-export type { PresenceRoom } from "./elements/room-element.js";
+export type { PresenceRoom } from "./types.js";
 export { CursorsElement, FacepileElement };
 
 declare global {

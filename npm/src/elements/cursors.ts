@@ -1,5 +1,6 @@
+import type { PresenceRoom } from "../types.js";
 import { nameOf } from "./person.js";
-import { follow, type PresenceRoom, RoomElement } from "./room-element.js";
+import { follow, RoomElement } from "./room-element.js";
 import { part, styledShadow, tint } from "./shadow.js";
 import { covers, type Point, pointOf, type Spot, spotAt } from "./spot.js";
 
@@ -20,7 +21,7 @@ const STYLE = `
 
 /**
  * `<coroom-cursors>`: shares this user's pointer and shows the others'. It covers the element whose id is in `for`,
- * or else its parent.
+ * or the one element that it wraps, or else its parent.
  */
 export class CursorsElement extends RoomElement {
   static override observedAttributes = [...RoomElement.observedAttributes, "for", "field"];
@@ -37,7 +38,8 @@ export class CursorsElement extends RoomElement {
   get #surface(): Element | null {
     const root = this.getRootNode() as Document | ShadowRoot;
     const id = this.getAttribute("for");
-    return id ? root.querySelector(`#${CSS.escape(id)}`) : (this.parentElement ?? (root as ShadowRoot).host);
+    if (id) return root.querySelector(`#${CSS.escape(id)}`);
+    return this.childElementCount === 1 ? this.firstElementChild : (this.parentElement ?? (root as ShadowRoot).host);
   }
 
   protected override show(room: PresenceRoom, signal: AbortSignal): void {
@@ -107,7 +109,7 @@ export class CursorsElement extends RoomElement {
     const surface = this.#surface;
     // All measuring comes before any writing, so that the page is laid out once.
     const visible = room.presence.peers.get().flatMap((peer) => {
-      const point = surface && pointOf(surface, (peer.state as Record<string, unknown> | null)?.[field]);
+      const point = surface && pointOf(surface, peer.state?.[field]);
       return point ? [{ peer, point }] : [];
     });
     // Under a transformed ancestor, a fixed layer does not start at the window's corner.

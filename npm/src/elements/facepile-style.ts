@@ -12,12 +12,12 @@ export const FACEPILE_STYLE = `
 [part~=face], [part=more] {
   position: relative; display: grid; place-items: center; flex: none; width: var(--size); height: var(--size);
   border-radius: var(--coroom-radius, 99px); box-shadow: 0 0 0 2px var(--ring);
-  font: inherit; font-size: calc(var(--size) * .38); font-weight: 600; line-height: 1; white-space: nowrap;
+  font: inherit; font-size: calc(var(--size) * .37); font-weight: 600; line-height: 1; white-space: nowrap;
   cursor: default; user-select: none; outline: 1px solid transparent
 }
 [part=faces] > * { animation: arrive .2s }
 [part=faces] > * + *, [part=faces]:not(:empty) + [part=more] {
-  margin-inline-start: calc(-1 * var(--coroom-overlap, var(--size) / 6))
+  margin-inline-start: calc(-1 * var(--coroom-overlap, var(--size) / 10))
 }
 [part=avatar] { position: absolute; inset: 0; width: 100%; height: 100%; border-radius: inherit; object-fit: cover }
 [part=more] {

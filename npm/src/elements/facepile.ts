@@ -1,10 +1,9 @@
+import type { PresenceRoom, User } from "../types.js";
 import { paintFace } from "./face.js";
 import { FACEPILE_STYLE } from "./facepile-style.js";
-import { nameOf, type Person } from "./person.js";
-import { follow, type PresenceRoom, RoomElement } from "./room-element.js";
+import { nameOf } from "./person.js";
+import { follow, RoomElement } from "./room-element.js";
 import { part, styledShadow } from "./shadow.js";
-
-type User = Person & { self: boolean };
 
 const DEFAULT_MAX = 5;
 /** Between a popover and what it points at, and between it and the window's edge. */
@@ -24,7 +23,7 @@ export class FacepileElement extends RoomElement {
   readonly #pile = part("div", "pile", { role: "group" }, this.#row, this.#more, this.#list);
   /** Screen readers get the same name from the face itself. */
   readonly #tooltip = part("div", "tooltip", { popover: "manual", dir: "auto", "aria-hidden": "true" });
-  #faces = new Map<string | null, HTMLElement>();
+  #faces = new Map<string, HTMLElement>();
   #rest: User[] = [];
   #explained: HTMLElement | undefined;
 

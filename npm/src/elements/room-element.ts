@@ -1,22 +1,12 @@
-import type { CoroomError } from "../presence.js";
-import type { Store } from "../types.js";
-import type { Person } from "./person.js";
+import type { CoroomError } from "../error.js";
+import type { PresenceRoom, Store } from "../types.js";
 import { type Connection, sharedClient } from "./shared-clients.js";
-
-/** The part of a room that the elements use. Rooms and sessions of `coroom` and `coroom/presence` all have it. */
-export interface PresenceRoom {
-  access: Store<string>;
-  status: Store<string>;
-  error: Store<Error | null>;
-  presence: {
-    update(patch: object): void;
-    peers: Store<readonly (Person & { peerId: number; state: unknown })[]>;
-    users: Store<readonly (Person & { self: boolean })[]>;
-  };
-}
 
 /** Lets the classes be defined on a server, where nothing makes an instance. */
 const Base = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement);
+
+/** Keeps a join that fails at once from spinning. */
+const RETRY_MS = 2000;
 
 const CONNECTION_ATTRIBUTES = ["url", "room", "token", "user", "name"];
 
@@ -136,6 +126,7 @@ export abstract class RoomElement extends Base {
         report(error);
         // A join gives up on a silent relay after some seconds, but the page stays open and the relay may come back.
         if ((error as CoroomError).code !== "unreachable") return;
+        await new Promise((resume) => setTimeout(resume, RETRY_MS));
       }
     }
   }

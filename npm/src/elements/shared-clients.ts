@@ -1,25 +1,23 @@
-import type { createClient } from "../presence.js";
-
-type Client = ReturnType<typeof createClient>;
+import type { PresenceClient, PresenceClientOptions } from "../types.js";
 
 /** What an element's attributes say about whom to connect as, and where. */
 export interface Connection {
   url: string;
-  token: string | (() => string | Promise<string>) | undefined;
+  token: PresenceClientOptions["token"];
   user: string | null;
   name: string | null;
 }
 
 interface Share {
   connection: Connection;
-  client: Promise<Client>;
+  client: Promise<PresenceClient>;
   holders: number;
 }
 
 const shares = new Set<Share>();
 
 /** The one client for `connection`, so that a page's elements share a socket. It closes with its last `signal`. */
-export function sharedClient(connection: Connection, signal: AbortSignal): Promise<Client> {
+export function sharedClient(connection: Connection, signal: AbortSignal): Promise<PresenceClient> {
   const keys = Object.keys(connection) as (keyof Connection)[];
   const share = [...shares].find((other) => keys.every((key) => other.connection[key] === connection[key])) ?? {
     connection,
@@ -38,7 +36,7 @@ export function sharedClient(connection: Connection, signal: AbortSignal): Promi
   return share.client;
 }
 
-async function open({ url, token, user, name }: Connection): Promise<Client> {
+async function open({ url, token, user, name }: Connection): Promise<PresenceClient> {
   // Loaded only now, so that a page which hands its own room to the elements downloads no second build.
   const { createClient } = await import("../presence.js");
   const id = user || (!token && name);
