@@ -1,0 +1,45 @@
+import { find, setText, showProgress, watch } from "../dom.ts";
+import { notesOf } from "../model.ts";
+import { counted } from "../wording.ts";
+import type { Visit } from "./screen.ts";
+
+const STATUS = {
+  created: "Not shared yet",
+  joining: "Connecting…",
+  active: "Live",
+  disconnected: "Offline",
+  left: "Closed",
+};
+const SAVED = { memory: "Saving…", device: "Saved on this device", relay: "Saved" };
+
+/** The bottom bar (connection, saving, counts, the offline switch) and the progress bar. */
+export function mountStatus(screen: HTMLElement, { client, session, signal }: Visit): void {
+  const connection = find(screen, ".connection");
+  const saved = find(screen, ".saved");
+  const people = find(screen, ".people");
+  const notes = find(screen, ".notes");
+  const offline = find<HTMLInputElement>(screen, ".offline input");
+
+  function showSaved(): void {
+    const level = session.saved.get();
+    // While connected, "device" lasts a few milliseconds, and naming it would only flicker.
+    setText(saved, SAVED[level === "device" && session.status.get() === "active" ? "memory" : level]);
+    saved.dataset.level = level;
+  }
+
+  watch(session.saved, signal, showSaved);
+  watch(session.status, signal, (status) => {
+    setText(connection, STATUS[status]);
+    connection.dataset.status = status;
+    showSaved();
+  });
+  watch(session.presence.users, signal, (users) => setText(people, counted(users.length, "person", "people")));
+  watch(session.doc, signal, (doc) => setText(notes, counted(Object.keys(notesOf(doc)).length, "note")));
+  watch(session.progress, signal, (progress) => showProgress(find(screen, "progress"), progress));
+
+  offline.onchange = () => {
+    offline.ariaChecked = String(offline.checked);
+    if (offline.checked) client.disconnect();
+    else client.connect();
+  };
+}
