@@ -1,0 +1,62 @@
+import { type CoroomError, invalid } from "../error.js";
+import type { JoinOptions, Room } from "../types.js";
+
+/** What a provider joins with: a client, or its `sessions`, for which the name is a code or an invite link. */
+export interface Joiner<D, P> {
+  /** `client.join` or `client.sessions.join`. */
+  join(name: string, options?: JoinOptions<D, P>): Promise<Room<D, P>>;
+}
+
+/** The options of a provider's join. They are read once for each join. */
+export type VisitOptions<D, P> = Omit<JoinOptions<D, P>, "signal">;
+
+/** How a join has ended. Both fields are null while it is under way. */
+export interface Outcome<D, P> {
+  /** The joined room. */
+  room: Room<D, P> | null;
+  /** Why the join failed. */
+  error: CoroomError | null;
+}
+
+/** Joins for a component, and tells `report` how that ended. The function that it gives ends the visit at any stage. */
+export function visit<D, P>(
+  client: Joiner<D, P>,
+  name: string,
+  options: VisitOptions<D, P> | undefined,
+  report: (outcome: Outcome<D, P>) => void,
+): () => void {
+  const ending = new AbortController();
+  let joined: Room<D, P> | undefined;
+  let ended = false;
+  client.join(name, { ...options, signal: ending.signal }).then(
+    (room) => {
+      joined = room;
+      if (ended) void leaveOnceSafe(room);
+      else report({ room, error: null });
+    },
+    (error: CoroomError) => ended || report({ room: null, error }),
+  );
+  return () => {
+    if (ended) return;
+    ended = true;
+    if (joined) void leaveOnceSafe(joined);
+    else ending.abort();
+  };
+}
+
+/** The error for a hook that found no room. */
+export function outsideRoom(provider: string): never {
+  throw invalid(`this component has no room: render it below ${provider}`);
+}
+
+/** A component cannot refuse to unmount, so a room whose edits would be dropped outlives it until they are stored. */
+async function leaveOnceSafe<D, P>(room: Room<D, P>): Promise<void> {
+  try {
+    await room.leave().catch(async () => {
+      await room.flush();
+      await room.leave();
+    });
+  } catch (error) {
+    if (room.status.get() !== "left") console.error(error);
+  }
+}

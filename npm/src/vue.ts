@@ -1,0 +1,104 @@
+// `coroom/vue`: `provideRoom` joins a room, and composables below it read it.
+
+import {
+  computed,
+  type InjectionKey,
+  inject,
+  type MaybeRefOrGetter,
+  onMounted,
+  onScopeDispose,
+  provide,
+  type Ref,
+  shallowRef,
+  toValue,
+  watch,
+} from "vue";
+import type { CoroomError } from "./error.js";
+import { type LockView, lockView } from "./frameworks/lock-view.js";
+import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
+import { keepIfAlike } from "./frameworks/selection.js";
+import { type Joiner, type Outcome, outsideRoom, type VisitOptions, visit } from "./frameworks/visit.js";
+import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
+
+export type { LockView, PresenceView };
+
+const ROOM: InjectionKey<Readonly<Ref<unknown>>> = Symbol("coroom room");
+
+/**
+ * Joins a room when this component mounts, and again when `name` changes; leaves on unmounting. Render the components
+ * that use it under `v-if="room"`. `client` may be a client's `sessions`, with a code as the name.
+ */
+export function provideRoom<D = Untyped, P = Untyped>(
+  client: Joiner<D, P>,
+  name: MaybeRefOrGetter<string>,
+  options?: VisitOptions<D, P>,
+): { room: Readonly<Ref<Room<D, P> | null>>; error: Readonly<Ref<CoroomError | null>> } {
+  const outcome = shallowRef<Outcome<D, P>>({ room: null, error: null });
+  const room = computed(() => outcome.value.room);
+  provide(ROOM, room);
+  const join = (wanted: string, _: unknown, onCleanup: (end: () => void) => void): void => {
+    outcome.value = { room: null, error: null };
+    onCleanup(visit(client, wanted, options, (result) => (outcome.value = result)));
+  };
+  // A server never mounts, so it never joins.
+  onMounted(() => watch(() => toValue(name), join, { immediate: true }));
+  return { room, error: computed(() => outcome.value.error) };
+}
+
+/** The room that a component above provides, for `change`, `undo` and the rest. */
+export function useRoom<D = Untyped, P = Untyped>(): Room<D, P> {
+  return (inject(ROOM, null)?.value ?? outsideRoom('provideRoom(), under v-if="room"')) as Room<D, P>;
+}
+
+/** A ref of any Coroom store, such as `room.canUndo`. */
+export function useStore<T>(store: Store<T>): Readonly<Ref<T>> {
+  const current = shallowRef(store.get());
+  onScopeDispose(store.subscribe((value) => (current.value = value)));
+  return current;
+}
+
+/** A ref of the document, or of the part that `selector` picks. The selector may read props and other refs. */
+export function useDoc<D = Untyped, S = Readonly<D>>(selector?: (doc: Readonly<D>) => S): Readonly<Ref<S>> {
+  const doc = useStore(useRoom<D>().doc);
+  return computed<S>((previous) => (selector ? keepIfAlike(previous, selector(doc.value)) : (doc.value as S)));
+}
+
+/** A ref of this connection, the others, and `update`. */
+export function usePresence<P = Untyped>(): Readonly<Ref<PresenceView<P>>> {
+  return useStore(presenceView(useRoom<unknown, P>()));
+}
+
+/** A ref with one entry for each person in the room, this user included. */
+export function useUsers(): Readonly<Ref<readonly User[]>> {
+  return useStore(useRoom().presence.users);
+}
+
+/** A ref of a path's lock: who is in the way, and `acquire` and `release`. A new path, or unmounting, releases it. */
+export function useLock(path: MaybeRefOrGetter<Path>, options?: LockOptions): Readonly<Ref<LockView>> {
+  const { locks } = useRoom();
+  const wanted = computed<Path>((previous) => keepIfAlike(previous, toValue(path)));
+  const store = computed(() => lockView(locks, wanted.value, options));
+  const view = shallowRef(store.value.get());
+  watch(
+    store,
+    (current, _, onCleanup) => {
+      const stop = current.subscribe((value) => (view.value = value));
+      onCleanup(() => {
+        stop();
+        current.get().release();
+      });
+    },
+    { immediate: true },
+  );
+  return view;
+}
+
+/** A ref of whether the room is connected. */
+export function useStatus(): Readonly<Ref<Status>> {
+  return useStore(useRoom().status);
+}
+
+/** A ref of how far the least safe local edit has got. */
+export function useSaved(): Readonly<Ref<Saved>> {
+  return useStore(useRoom().saved);
+}
