@@ -1,5 +1,3 @@
-"use client";
-
 // `coroom/react`: a provider that joins a room, and hooks that read it.
 
 import {
