@@ -5,5 +5,6 @@ cd "$(dirname "$0")/.."
 
 npm run build
 npm run build:demo
+npm --prefix examples run build:integrations
 [ -n "${COROOM_RELAY_BIN:-}" ] || cargo build -p coroom-relay
 exec node_modules/.bin/vitest run "$@"
