@@ -39,6 +39,7 @@ case "${1:-}" in
     fi
     ;;
   chromedriver) first_command "${CHROMEDRIVER:-chromedriver}" ;;
+  firefox) first_command "${FIREFOX:-firefox-esr}" firefox "/Applications/Firefox.app/Contents/MacOS/firefox" ;;
   initdb) first_command "$(pg_config --bindir 2>/dev/null)/initdb" initdb ;;
   wasm-bindgen | wasm-bindgen-test-runner) first_command "$(wasm_bindgen_root)/bin/$1" ;;
   wasm-bindgen-root) wasm_bindgen_root ;;

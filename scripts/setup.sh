@@ -61,12 +61,15 @@ need_wasm_rust
 if [ "$purpose" = test ] || [ "$purpose" = container ]; then
   need chromium chromium google-chrome
   need chromedriver chromium-driver chromedriver
+  need firefox firefox-esr firefox
+  need git git git
   need initdb postgresql postgresql
   need redis-server redis-server redis
   need openssl openssl openssl
 fi
 if [ "$purpose" = container ]; then
   need buildah "buildah ca-certificates" ""
+  need pgrep procps ""
 fi
 
 if [ "$purpose" = package ]; then

@@ -5,6 +5,7 @@ import { checkout } from "./checkout.ts";
 export type Tool =
   | "chromium"
   | "chromedriver"
+  | "firefox"
   | "initdb"
   | "redis-server"
   | "redis-cli"

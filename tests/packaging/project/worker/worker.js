@@ -1,0 +1,5 @@
+import { edit } from "../src/edit.js";
+
+addEventListener("message", ({ data }) => {
+  edit(data, (line) => postMessage(line)).catch((error) => postMessage(`${error.code}: ${error.message}`));
+});
