@@ -6,5 +6,5 @@ cd "$(dirname "$0")/.."
 npm run build
 npm run build:demo
 npm --prefix examples run build:integrations
-[ -n "${COROOM_RELAY_BIN:-}" ] || cargo build -p coroom-relay
+[ -n "${COROOM_RELAY_BIN:-}" ] || cargo build -p coroom-relay --bins --examples
 exec node_modules/.bin/vitest run "$@"
