@@ -1,3 +1,4 @@
+import type { Saved } from "coroom";
 import { find, setText, showProgress, watch } from "../dom.ts";
 import { notesOf } from "../model.ts";
 import { counted } from "../wording.ts";
@@ -11,6 +12,8 @@ const STATUS = {
   left: "Closed",
 };
 const SAVED = { memory: "Saving…", device: "Saved on this device", relay: "Saved" };
+/** A drag is saved many times a second. "Saved" waits for a lull, so as not to flicker. */
+const SETTLE_MS = 150;
 
 /** The bottom bar (connection, saving, counts, the offline switch) and the progress bar. */
 export function mountStatus(screen: HTMLElement, { client, session, signal }: Visit): void {
@@ -19,12 +22,19 @@ export function mountStatus(screen: HTMLElement, { client, session, signal }: Vi
   const people = find(screen, ".people");
   const notes = find(screen, ".notes");
   const offline = find<HTMLInputElement>(screen, ".offline input");
+  let settling: number | undefined;
 
   function showSaved(): void {
     const level = session.saved.get();
-    // While connected, "device" lasts a few milliseconds, and naming it would only flicker.
-    setText(saved, SAVED[level === "device" && session.status.get() === "active" ? "memory" : level]);
-    saved.dataset.level = level;
+    const show = (shown: Saved): void => {
+      if (saved.dataset.level === shown) return;
+      saved.dataset.level = shown;
+      saved.textContent = SAVED[shown];
+    };
+    clearTimeout(settling);
+    if (level === "relay" && saved.dataset.level) settling = window.setTimeout(show, SETTLE_MS, level);
+    // While connected, "device" lasts a few milliseconds, and is not worth naming.
+    else show(level === "device" && session.status.get() === "active" ? "memory" : level);
   }
 
   watch(session.saved, signal, showSaved);
