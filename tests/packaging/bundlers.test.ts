@@ -60,6 +60,12 @@ test("a Web Worker, built by Vite", async () => {
   await expectEditingAt(await serve(await viteBuild("worker")));
 });
 
+test("the raw WebAssembly, served as an asset by Vite, takes the place of the chunk", async () => {
+  const page = await expectEditingAt(await serve(await viteBuild("raw")));
+  const fetched = await page.evaluate(() => performance.getEntriesByType("resource").map(({ name }) => name));
+  expect(fetched.filter((name) => /-bytes|\.wasm/.test(name))).toEqual([expect.stringMatching(/\.wasm$/)]);
+});
+
 test("webpack 5", async () => {
   const folder = temporaryFolder("webpack");
   await run(project, tool(project, "webpack"), ["--mode", "production", "--output-path", folder]);
