@@ -4,13 +4,13 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { constants, gzipSync } from "node:zlib";
+import { gzipAsync } from "@gfx/zopfli";
 import { checkout } from "./checkout.ts";
 import { locate, run } from "./tools.ts";
 
 const builds = new Map<string, string[]>([
   ["full", ["--profile", "wasm"]],
-  ["presence", ["--profile", "wasm-small", "--no-default-features"]],
+  ["presence", ["--profile", "wasm", "--no-default-features"]],
 ]);
 
 /** What rustc emits for wasm32-unknown-unknown. Allowing more would let wasm-opt shut out older browsers. */
@@ -63,8 +63,9 @@ function optimise(file: string): void {
 }
 
 /** A JavaScript module is the one kind of asset that every bundler and runtime loads without configuration. */
-function writeBytesModule(name: string, wasm: Buffer): number {
-  const gzipped = gzipSync(wasm, { level: constants.Z_BEST_COMPRESSION });
+async function writeBytesModule(name: string, wasm: Buffer): Promise<number> {
+  // Zopfli writes ordinary gzip, a few percent smaller than zlib does.
+  const gzipped = Buffer.from(await gzipAsync(wasm, { numiterations: fast ? 1 : 5 }));
   writeFileSync(join(folder, `${name}-bytes.js`), `export default "${gzipped.toString("base64")}";\n`);
   writeFileSync(
     join(folder, `${name}-bytes.d.ts`),
@@ -73,7 +74,7 @@ function writeBytesModule(name: string, wasm: Buffer): number {
   return gzipped.length;
 }
 
-function build(name: string, cargoFlags: string[]): void {
+async function build(name: string, cargoFlags: string[]): Promise<void> {
   const module = compile(cargoFlags);
   const current = fingerprint(module);
   const stamp = join(folder, `${name}.stamp`);
@@ -91,7 +92,7 @@ function build(name: string, cargoFlags: string[]): void {
   const file = join(folder, `${name}_bg.wasm`);
   if (!fast) optimise(file);
   const wasm = readFileSync(file);
-  const gzipped = writeBytesModule(name, wasm);
+  const gzipped = await writeBytesModule(name, wasm);
   writeFileSync(stamp, current);
   console.log(`${name}: ${wasm.length} bytes, ${gzipped} gzipped${fast ? " (without wasm-opt)" : ""}`);
 }
@@ -103,5 +104,5 @@ for (const name of names.length > 0 ? names : builds.keys()) {
     console.error(`there is no wasm build "${name}": use ${[...builds.keys()].join(" or ")}`);
     process.exit(2);
   }
-  build(name, cargoFlags);
+  await build(name, cargoFlags);
 }

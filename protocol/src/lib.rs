@@ -13,6 +13,7 @@ mod limits;
 pub mod locks;
 pub mod message;
 mod name;
+pub mod order;
 pub mod session_code;
 #[cfg(feature = "document")]
 pub mod update;

@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use serde::{Deserialize, Serialize};
 
 use super::{Claim, Intent, LockId, Owner, Request, Stamped, TIE_MS};
+use crate::order::sorted;
 use crate::{Millis, PeerId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -156,9 +157,10 @@ impl LockTable {
 
     /// By priority, then by arrival. Nobody passes a waiter that they oppose, so readers cannot starve a writer.
     fn serve_waiters(&mut self) {
-        let mut queue: Vec<usize> =
-            (0..self.entries.len()).filter(|&i| self.entries[i].standing == Standing::Waiting).collect();
-        queue.sort_by_key(|&index| Reverse(self.entries[index].request.priority));
+        let waiting = self.entries.iter().zip(0..).filter(|(entry, _)| entry.standing == Standing::Waiting);
+        let queue: Vec<usize> = sorted(waiting.map(|(entry, index)| (Reverse(entry.request.priority), index)))
+            .map(|(_, index)| index)
+            .collect();
         for (place, &index) in queue.iter().enumerate() {
             let Entry { peer, request, .. } = &self.entries[index];
             let taken =

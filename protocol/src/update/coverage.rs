@@ -31,17 +31,18 @@ impl IdRanges {
                 self.insert(client, start..end);
                 continue;
             }
-            // Inserting one by one would move the tail each time. Two sorted runs sort in one pass.
+            // Inserting one by one would move the tail each time.
             let ranges = self.0.entry(client).or_default();
-            ranges.extend(added);
-            ranges.sort();
-            ranges.dedup_by(|next, kept| {
-                let touches = next.0 <= kept.1;
-                if touches {
-                    kept.1 = kept.1.max(next.1);
+            let (mut ours, mut theirs) =
+                (std::mem::take(ranges).into_iter().peekable(), added.iter().copied().peekable());
+            while let Some(next) =
+                ours.next_if(|own| theirs.peek().is_none_or(|other| own <= other)).or_else(|| theirs.next())
+            {
+                match ranges.last_mut() {
+                    Some(last) if next.0 <= last.1 => last.1 = last.1.max(next.1),
+                    _ => ranges.push(next),
                 }
-                touches
-            });
+            }
         }
     }
 
