@@ -40,10 +40,11 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Fault> {
     Ok(value)
 }
 
-/// Whether these bytes are meant as JSON text, judged by their start.
+/// Whether these bytes are meant as JSON text, judged by their start. A comment or a code fence counts, so that the
+/// parser gets to say what is wrong with it.
 pub fn looks_like_json(bytes: &[u8]) -> bool {
     let first = bytes.iter().find(|byte| !byte.is_ascii_whitespace() && **byte != 0);
-    Encoding::for_bom(bytes).is_some() || matches!(first, Some(b'{' | b'['))
+    Encoding::for_bom(bytes).is_some() || matches!(first, Some(b'{' | b'[' | b'/' | b'`' | b'#' | b'"'))
 }
 
 /// JSON starts with an ASCII character, so the place of a zero byte shows UTF-16 even without a byte-order mark.

@@ -150,12 +150,14 @@ impl Engine {
         self.0.timer_at.get().is_some_and(|at| at <= self.0.clock.now())
     }
 
-    pub fn events(&self) -> Array {
+    /// Never fails. Node 20 inlines a call that returns a bare reference, and aborts the process if the caller is
+    /// deoptimised during it. A `Result` comes back as several numbers, and such a call is not inlined.
+    pub fn events(&self) -> Result<Array, JsValue> {
         let all = Array::new();
         for event in self.0.with(Client::take_events) {
             all.push(&events::to_js(event));
         }
-        all
+        Ok(all)
     }
 
     pub fn token(&self, attempt: u32, worked: bool, text: Option<String>, subject: Option<Array>) {

@@ -66,7 +66,7 @@ pub struct Connection {
     paused: bool,
     /// The last `Hello` was refused for an expired token.
     was_expired: bool,
-    heard_at: Millis,
+    pub heard_at: Millis,
     unwanted_since: Option<Millis>,
     token: Option<String>,
     expires_at: Option<Millis>,

@@ -311,15 +311,15 @@ impl Room {
         let refusal = refusal.cloned();
         self.presence.publish(cx);
         self.replica.publish(cx);
-        self.answer_waiters(cx, status == Status::Active, connection.reach() == Reach::Down, refusal);
+        self.answer_waiters(cx, connection, status == Status::Active, refusal);
     }
 
-    fn answer_waiters(&mut self, cx: &mut Context, active: bool, down: bool, refusal: Option<Error>) {
-        let copy = self.replica.has_copy();
+    fn answer_waiters(&mut self, cx: &mut Context, connection: &Connection, active: bool, refusal: Option<Error>) {
+        let (copy, down) = (self.replica.has_copy(), connection.reach() == Reach::Down);
         for mut waiter in std::mem::take(&mut self.waiters) {
-            // Sending a large `initial` may take any time, as long as nothing is wrong.
-            if active && self.trouble.is_none() {
-                waiter.until = cx.now + PATIENCE_MS;
+            // Sending a large `initial` may take any time, and a relay that is answering other joins is not silent.
+            if self.link.is_some() && self.trouble.is_none() {
+                waiter.until = waiter.until.max(if active { cx.now } else { connection.heard_at } + PATIENCE_MS);
             }
             let late = cx.now >= waiter.until;
             let result = match &refusal {

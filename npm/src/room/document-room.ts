@@ -42,27 +42,34 @@ export class DocumentRoom extends OpenRoom {
   override hear(event: RoomEvent): void {
     switch (event[0]) {
       case "edits":
-        return this.view.apply(event[1], event[2]);
+        this.view.apply(event[1], event[2]);
+        break;
       case "preview":
-        return this.view.preview(event[1]);
+        this.view.preview(event[1]);
+        break;
       case "state": {
         const progress = event[5];
         [, this.revision.value, this.saved.value, this.made, this.settled, , this.canUndo.value, this.canRedo.value] =
           event;
         if (progress?.[0] !== this.progress.value?.loaded)
           this.progress.value = progress && { loaded: progress[0], total: progress[1] };
-        return;
+        break;
       }
       case "lock":
-        return this.locks.move(event[1], event[2], event[3]);
+        this.locks.move(event[1], event[2], event[3]);
+        break;
       case "locked":
-        return this.locks.list(event[1]);
+        this.locks.list(event[1]);
+        break;
       case "mirror":
-        return this.updates.emit(event[1], undefined);
+        this.updates.emit(event[1], undefined);
+        break;
       case "awareness":
-        return this.awareness.emit(event[1]);
+        this.awareness.emit(event[1]);
+        break;
       default:
-        return super.hear(event);
+        super.hear(event);
+        break;
     }
   }
 

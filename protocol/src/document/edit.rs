@@ -2,7 +2,7 @@
 
 use yrs::{Any, Array, Map, Out, ReadTxn, Text, TransactionMut, WriteTxn};
 
-use super::{DATA_ROOT, Value};
+use super::{DATA_ROOT, Value, is_readable_list};
 use crate::{Code, Error};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -144,7 +144,9 @@ pub fn locate<T: ReadTxn>(txn: &T, root: Option<&str>, path: &[Step]) -> Option<
 fn child<T: ReadTxn>(txn: &T, parent: &Out, step: &Step) -> Option<Out> {
     match (parent, step) {
         (Out::YMap(map), Step::Key(key)) => map.get(txn, key),
-        (Out::YArray(list), &Step::Index(index)) if index < list.len(txn) => list.get(txn, index),
+        (Out::YArray(list), &Step::Index(index)) if index < list.len(txn) && is_readable_list(txn, list) => {
+            list.get(txn, index)
+        }
         _ => None,
     }
 }

@@ -4,7 +4,7 @@ mod edit;
 mod value;
 
 pub use edit::{Action, Edit, Step, locate};
-pub use value::{EMBED, Value, read_text};
+pub use value::{EMBED, Value, is_readable_list, read_text};
 use yrs::{ClientID, Doc, OffsetKind, Options};
 
 /// The root `Y.Map` that applications know as `doc`.

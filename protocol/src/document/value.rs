@@ -1,5 +1,7 @@
 //! A document's values, outside any CRDT.
 
+use yrs::GetString;
+use yrs::branch::BranchPtr;
 use yrs::types::text::YChange;
 use yrs::{
     Any, Array, ArrayPrelim, ArrayRef, In, Map, MapPrelim, MapRef, Number, Out, ReadTxn, Text, TextRef, TransactionMut,
@@ -37,7 +39,9 @@ impl Value {
             Out::Any(any) => Self::from_any(any),
             Out::YText(text) => Self::Text(read_text(txn, text)),
             _ if depth > Limits::MAX_NESTING => Self::Null,
-            Out::YArray(list) => Self::List(list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect()),
+            Out::YArray(list) if is_readable_list(txn, list) => {
+                Self::List(list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect())
+            }
             Out::YMap(map) => {
                 Self::sorted(map.iter(txn).map(|(key, item)| (key.into(), Self::read(txn, &item, depth + 1))).collect())
             }
@@ -60,9 +64,8 @@ impl Value {
         }
     }
 
-    fn sorted(mut entries: Vec<(String, Self)>) -> Self {
-        entries.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        Self::Map(entries)
+    fn sorted(entries: Vec<(String, Self)>) -> Self {
+        Self::Map(crate::order::sorted(entries).collect())
     }
 
     /// How many levels of maps and lists this is.
@@ -156,6 +159,11 @@ impl Value {
 /// Each container alone, and atomic values in a row together.
 fn runs(items: &[Value]) -> impl DoubleEndedIterator<Item = &[Value]> {
     items.chunk_by(|a, b| !a.is_container() && !b.is_container())
+}
+
+/// An update can put characters straight into a list, and yrs never returns from reading an emoji there.
+pub fn is_readable_list<T: ReadTxn>(txn: &T, list: &ArrayRef) -> bool {
+    TextRef::from(BranchPtr::from(list.as_ref())).get_string(txn).is_empty()
 }
 
 pub fn read_text<T: ReadTxn>(txn: &T, text: &TextRef) -> String {

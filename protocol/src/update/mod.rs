@@ -6,11 +6,17 @@ mod scan;
 pub use coverage::{Coverage, IdRanges};
 pub use scan::{Block, Id, Place, Scan, scan, scan_blocks};
 use yrs::updates::decoder::Decode;
+use yrs::{ReadTxn, Transact};
 
 use crate::{Code, Error};
 
 /// The update that changes nothing.
 pub const EMPTY: &[u8] = &[0, 0];
+
+/// Whether a well-formed update does more than delete.
+pub fn has_insertions(update: &[u8]) -> bool {
+    update.first() != Some(&0)
+}
 
 /// Merges updates that have passed [`scan`] into one, without building a document.
 pub fn merge<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<u8>, Error> {
@@ -28,22 +34,43 @@ pub fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> 
     txn.apply_update(yrs::Update::decode_v1(update).map_err(unreadable)?).map_err(unreadable)
 }
 
+/// Applies updates that have passed [`scan`], in order. A failure comes with the index of its update.
+pub fn apply_all<B: AsRef<[u8]>>(doc: &yrs::Doc, updates: impl IntoIterator<Item = B>) -> Result<(), (usize, Error)> {
+    // On commit yrs joins a run of typed letters, in time that grows with the square of their number.
+    const TRANSACTION_BYTES: usize = 4 << 10;
+    let (mut txn, mut bytes) = (doc.transact_mut(), 0);
+    for (index, update) in updates.into_iter().enumerate() {
+        if bytes >= TRANSACTION_BYTES {
+            drop(txn);
+            (txn, bytes) = (doc.transact_mut(), 0);
+        }
+        apply(&mut txn, update.as_ref()).map_err(|error| (index, error))?;
+        bytes += update.as_ref().len();
+    }
+    Ok(())
+}
+
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Code::Corrupt.because(format!("an update cannot be applied: {cause}"))
 }
 
-/// yrs reserves memory by the count at the front, so that is checked first.
-pub fn read_state_vector(bytes: &[u8]) -> Result<yrs::StateVector, Error> {
-    if bytes.is_empty() {
-        return Ok(yrs::StateVector::default());
+/// What a peer with this state vector lacks of a document, and every deletion.
+pub fn diff(doc: &yrs::Doc, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
+    // Asked for the difference itself, yrs leaves out all that lies behind a gap in a client's clock.
+    let whole = doc.transact().encode_state_as_update_v1(&yrs::StateVector::default());
+    if state_vector.is_empty() {
+        return Ok(whole);
     }
+    check_state_vector(state_vector)?;
+    yrs::diff_updates_v1(&whole, state_vector).map_err(unreadable)
+}
+
+/// yrs reserves memory by the count at the front, and takes ids on trust.
+fn check_state_vector(bytes: &[u8]) -> Result<(), Error> {
     let mut rest = bytes;
     let numbers: Vec<u64> = std::iter::from_fn(|| crate::varint::read(&mut rest)).collect();
     let sound = numbers.split_first().is_some_and(|(&count, pairs)| {
         count * 2 == pairs.len() as u64 && pairs.chunks(2).all(|pair| pair[0] < 1 << 53 && pair[1] <= i32::MAX as u64)
     });
-    sound
-        .then(|| yrs::StateVector::decode_v1(bytes).ok())
-        .flatten()
-        .ok_or_else(|| Code::Invalid.because("not a valid Yjs state vector"))
+    if sound { Ok(()) } else { Err(Code::Invalid.because("not a valid Yjs state vector")) }
 }

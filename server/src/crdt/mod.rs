@@ -17,18 +17,16 @@ use crate::store::revisions::State;
 /// A document to read, or to edit under an id of its own.
 pub fn build(state: &State) -> Result<Doc, Error> {
     let doc = new_doc(writer_id(rand::random()));
-    apply_all(&mut doc.transact_mut(), state)?;
+    apply_all(&doc, state)?;
     Ok(doc)
 }
 
-fn apply_all(txn: &mut yrs::TransactionMut, state: &State) -> Result<(), Error> {
-    for (part, revision) in state.parts().zip(state.snapshot_at.revision..) {
-        update::apply(txn, part).map_err(|error| {
-            let good = revision.saturating_sub(1);
-            Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
-        })?;
-    }
-    Ok(())
+fn apply_all(doc: &Doc, state: &State) -> Result<(), Error> {
+    update::apply_all(doc, state.parts()).map_err(|(index, error)| {
+        let revision = state.snapshot_at.revision + index as u64;
+        let good = revision.saturating_sub(1);
+        Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
+    })
 }
 
 /// The whole state as one update, with deleted content left out. It has been read back, and holds every id that
@@ -52,7 +50,7 @@ pub fn compact(state: &State) -> Result<Bytes, Error> {
 
 /// What a peer with this state vector lacks, and every deletion.
 pub fn diff(state: &State, state_vector: &[u8]) -> Result<Bytes, Error> {
-    Ok(build(state)?.transact().encode_state_as_update_v1(&update::read_state_vector(state_vector)?).into())
+    update::diff(&build(state)?, state_vector).map(Bytes::from)
 }
 
 pub fn coverage(state: &State) -> Result<Coverage, Error> {

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use coroom_protocol::Error;
-use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value};
+use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value, is_readable_list};
 use json_patch::PatchOperation;
 use json_patch::jsonptr::Pointer;
 use yrs::{Any, Array, Map, Out, Transact, TransactionMut, WriteTxn};
@@ -144,7 +144,9 @@ impl Patcher<'_> {
         Some(match parent {
             Out::YMap(map) => (Step::Key(key.into()), map.get(&self.txn, key)?),
             Out::Any(Any::Map(entries)) => (Step::Key(key.into()), Out::Any(entries.get(key)?.clone())),
-            Out::YArray(list) if index? < list.len(&self.txn) => (Step::Index(index?), list.get(&self.txn, index?)?),
+            Out::YArray(list) if index? < list.len(&self.txn) && is_readable_list(&self.txn, list) => {
+                (Step::Index(index?), list.get(&self.txn, index?)?)
+            }
             Out::Any(Any::Array(items)) => (Step::Index(index?), Out::Any(items.get(index? as usize)?.clone())),
             _ => return None,
         })

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
-use coroom_protocol::document::{doc_options, writer_id};
+use coroom_protocol::document::{doc_options, is_readable_list, writer_id};
 use coroom_protocol::{Code, Error, update};
 use yrs::branch::{Branch, BranchPtr};
 use yrs::types::text::YChange;
@@ -22,12 +22,14 @@ pub fn edit(live: &State, old: &State) -> Result<Bytes, Error> {
         return Ok(Bytes::from_static(update::EMPTY));
     }
     let doc = Doc::with_options(Options { skip_gc: true, ..doc_options(writer_id(rand::random())) });
-    apply_all(&mut doc.transact_mut(), old)?;
+    apply_all(&doc, old)?;
     let mut undo = UndoManager::new();
     for (name, _) in current.transact().root_refs() {
         undo.expand_scope(&doc, &doc.get_or_insert_map(name));
     }
-    apply_all(&mut doc.transact_mut(), live)?;
+    let mut txn = doc.transact_mut();
+    update::apply(&mut txn, &current.transact().encode_state_as_update_v1(&Default::default()))?;
+    drop(txn);
     let made = Arc::new(Mutex::new(Vec::new()));
     let sink = made.clone();
     let _ = doc.observe_update_v1("restore", move |_, event| {
@@ -61,7 +63,7 @@ fn contents(doc: &Doc) -> BTreeMap<String, Content> {
     let roots = txn
         .root_refs()
         .filter_map(|(name, _)| Some((name.to_owned(), shared(&txn, txn.get_map(name)?.as_ref(), String::new()))));
-    roots.filter(|(_, root)| !matches!(root, Content::Shared { entries, items, .. } if entries.is_empty() && items.is_empty())).collect()
+    roots.filter(|(_, root)| !matches!(root, Content::Shared { entries, items, runs, .. } if entries.is_empty() && items.is_empty() && runs.is_empty())).collect()
 }
 
 fn content<T: ReadTxn>(txn: &T, out: &Out) -> Content {
@@ -76,8 +78,10 @@ fn content<T: ReadTxn>(txn: &T, out: &Out) -> Content {
 fn shared<T: ReadTxn>(txn: &T, branch: &Branch, kind: String) -> Content {
     let branch = BranchPtr::from(branch);
     let entries = MapRef::from(branch).iter(txn).map(|(key, item)| (key.into(), content(txn, &item))).collect();
-    let items = ArrayRef::from(branch).iter(txn).map(|item| content(txn, &item)).collect();
-    // Only the formatting is new here. Nested types were read among the items.
+    let list = ArrayRef::from(branch);
+    let is_list = is_readable_list(txn, &list);
+    let items = if is_list { list.iter(txn).map(|item| content(txn, &item)).collect() } else { Vec::new() };
+
     let mut runs: Vec<(Content, _)> = Vec::new();
     for run in TextRef::from(branch).diff(txn, YChange::identity) {
         let attributes = run.attributes.filter(|attributes| !attributes.is_empty());
@@ -86,7 +90,10 @@ fn shared<T: ReadTxn>(txn: &T, branch: &Branch, kind: String) -> Content {
                 *text = format!("{text}{more}").into()
             }
             (_, Out::Any(any)) => runs.push((Content::Plain(any), attributes)),
-            _ => runs.push((Content::Plain(Any::Null), attributes)),
+            // Nested types are read once, among the items or here.
+            (_, nested) => {
+                runs.push((if is_list { Content::Plain(Any::Null) } else { content(txn, &nested) }, attributes))
+            }
         }
     }
     Content::Shared { kind, entries, items, runs }

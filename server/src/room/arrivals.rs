@@ -115,7 +115,7 @@ impl Room {
             _ => {
                 let job = Job::CatchUp {
                     seat,
-                    header: self.header.clone().unwrap_or_default(),
+                    room: self.header.as_ref().map_or(0, |header| header.id),
                     state: log.state(),
                     holding: holding.clone(),
                 };

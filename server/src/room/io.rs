@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::gate::Grant;
 use crate::store::revisions::State;
-use crate::store::{Header, LogRow, Member, Owned, Session};
+use crate::store::{Header, LogRow, Member, Owned, RoomId, Session};
 
 /// One join or one call, across the whole cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -113,7 +113,7 @@ pub enum Job {
     Append(Owned, LogRow),
     CatchUp {
         seat: SeatId,
-        header: Header,
+        room: RoomId,
         state: State,
         holding: Holding,
     },

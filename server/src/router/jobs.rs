@@ -11,7 +11,7 @@ use super::Committer;
 use crate::crdt::{self, Costly};
 use crate::room::{Amendment, CatchUp, Job, Outcome};
 use crate::store::revisions::{self, State};
-use crate::store::{Header, Keep, NEWEST, NewRoom, Owned, RoomKey, Session, Store, StoreError, Stored};
+use crate::store::{Header, Keep, NEWEST, NewRoom, Owned, RoomId, RoomKey, Session, Store, StoreError, Stored};
 use crate::webhooks::{Happening, Webhooks};
 use crate::{clock, history};
 
@@ -37,8 +37,8 @@ impl Jobs {
             Job::Load(header) => Outcome::Loaded(within(SLOW, revisions::state(store, &header, NEWEST)).await),
             Job::Create { session, revive } => Outcome::Created(within(QUICK, self.create(key, session, revive)).await),
             Job::Amend(room, amendment) => Outcome::Amended(within(QUICK, self.amend(key, room, amendment)).await),
-            Job::CatchUp { seat, header, state, holding } => {
-                Outcome::CaughtUp(seat, within(SLOW, self.catch_up(key, &header, state, holding)).await)
+            Job::CatchUp { seat, room, state, holding } => {
+                Outcome::CaughtUp(seat, within(SLOW, self.catch_up(key, room, state, holding)).await)
             }
             Job::Compact(room, state) => {
                 let result = within(SLOW, self.compact(room, state)).await;
@@ -100,13 +100,13 @@ impl Jobs {
         Ok((at, snapshot.state))
     }
 
-    async fn catch_up(&self, key: &RoomKey, header: &Header, state: State, holding: Holding) -> Result<CatchUp, Error> {
+    async fn catch_up(&self, key: &RoomKey, room: RoomId, state: State, holding: Holding) -> Result<CatchUp, Error> {
         let at = state.at;
         let mut known = false;
         if let Some(since) = holding.since.filter(|since| since.revision < at.revision) {
             let near = at.revision - since.revision <= REPLAY_REVISIONS;
             let until = if near { at.revision } else { since.revision + 1 };
-            let entries = revisions::entries_after(&*self.store, header.id, since, until).await;
+            let entries = revisions::entries_after(&*self.store, room, since, until).await;
             let entries = entries.or_else(|error| if error.code == Code::Corrupt { Ok(None) } else { Err(error) })?;
             let entries = entries.filter(|entries| entries.len() as u64 == until - since.revision);
             known = entries.is_some();
@@ -119,11 +119,15 @@ impl Jobs {
             }
         }
         let _turn = self.costly.turn(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
-        crdt::run(move || {
-            let reconcile = if known { None } else { Some(crdt::coverage(&state)?.state_vector().into()) };
-            Ok(CatchUp { updates: vec![crdt::diff(&state, &holding.state_vector)?], at, reconcile })
-        })
-        .await
+        crdt::run(move || CatchUp::by_diff(&state, &holding, known)).await
+    }
+}
+
+impl CatchUp {
+    /// `known` is whether the joiner's checkpoint is in the log.
+    pub fn by_diff(state: &State, holding: &Holding, known: bool) -> Result<Self, Error> {
+        let reconcile = if known { None } else { Some(crdt::coverage(state)?.state_vector().into()) };
+        Ok(Self { updates: vec![crdt::diff(state, &holding.state_vector)?], at: state.at, reconcile })
     }
 }
 

@@ -22,7 +22,7 @@ const FRESH_MS: Millis = 250;
 const WRITE_TIMEOUT_MS: Millis = 10_000;
 const LONGEST_RETRY_MS: Millis = 10_000;
 const COMPACT_AT_RECORDS: u32 = 200;
-const COMPACT_AT_BYTES: usize = 1 << 20;
+const COMPACT_AT_BYTES: usize = 256 << 10;
 
 /// Which copy. The driver adds the relay.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use coroom_protocol::Limits;
 use coroom_protocol::document::{Action, EMBED, Edit, Step, Value};
+use coroom_protocol::order::sorted;
 use yrs::types::{Change, Delta, EntryChange, Event, PathSegment};
 use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
 
@@ -27,9 +28,8 @@ impl Changes {
                 return;
             }
             // A path holds the indexes of after the transaction, so parents are changed before their children.
-            let mut found: Vec<_> = events.iter().map(|event| (event.path(), event)).collect();
-            found.sort_by_key(|(path, _)| path.len());
-            for (path, event) in found.into_iter().filter(|(path, _)| path.len() <= Limits::MAX_NESTING as usize) {
+            let found = events.iter().map(|event| (event.path(), event)).map(|found| (found.0.len(), found));
+            for (_, (path, event)) in sorted(found).filter(|&(depth, _)| depth <= Limits::MAX_NESTING as usize) {
                 let actions = actions(txn, event, path.len() as u32 + 1);
                 changes.add(None, &path.into_iter().map(step).collect::<Vec<_>>(), actions);
             }
@@ -68,15 +68,14 @@ fn step(segment: PathSegment) -> Step {
 fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
     match event {
         Event::Map(event) => {
-            let mut keys: Vec<_> = event.keys(txn).iter().collect();
-            keys.sort_by_key(|(key, _)| *key);
+            let keys = sorted(event.keys(txn));
             let action = |(key, change): (&std::sync::Arc<str>, &EntryChange)| match change {
                 EntryChange::Inserted(new) | EntryChange::Updated(_, new) => {
                     Action::Set { key: key.as_ref().into(), value: Value::read(txn, new, depth) }
                 }
                 EntryChange::Removed(_) => Action::Delete { key: key.as_ref().into() },
             };
-            keys.into_iter().map(action).collect()
+            keys.map(action).collect()
         }
         Event::Array(event) => {
             let (mut index, mut actions) = (0, Vec::new());

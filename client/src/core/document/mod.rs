@@ -7,6 +7,7 @@ mod undo;
 use bytes::Bytes;
 use changes::Changes;
 use coroom_protocol::document::{DATA_ROOT, Edit, Step, locate, new_doc, read_text};
+use coroom_protocol::order::sorted;
 use coroom_protocol::{Code, Error, Limits, update, varint};
 pub use seed::seed_part;
 pub use undo::Direction;
@@ -55,13 +56,9 @@ impl Document {
         Ok(read_text(&self.doc.transact(), &text))
     }
 
-    /// Applies others' updates in one transaction. What that changed is in [`take_changes`](Self::take_changes).
+    /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
-        let mut txn = self.doc.transact_mut();
-        updates.iter().try_for_each(|update| {
-            update::scan(update.as_ref(), Limits::MAX_NESTING).map_err(|error| Code::Corrupt.because(error.message))?;
-            update::apply(&mut txn, update.as_ref())
-        })
+        apply_all(&self.doc, updates, |_| {})
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
@@ -123,15 +120,10 @@ impl Document {
     }
 
     pub fn state_vector(&self) -> Bytes {
-        let mut clocks: Vec<_> = self
-            .doc
-            .transact()
-            .state_vector()
-            .iter()
-            .map(|(client, &clock)| (std::cmp::Reverse(clock), client.get()))
+        let all = self.doc.transact().state_vector();
+        let clocks: Vec<_> = sorted(all.iter().map(|(client, &clock)| (std::cmp::Reverse(clock), client.get())))
+            .take(STATE_VECTOR_CLIENTS)
             .collect();
-        clocks.sort_unstable();
-        clocks.truncate(STATE_VECTOR_CLIENTS);
         let mut out = Vec::new();
         varint::write(&mut out, clocks.len() as u64);
         for (clock, client) in clocks {
@@ -141,12 +133,8 @@ impl Document {
         out.into()
     }
 
-    /// What a peer with this state vector lacks, with every deletion; and whether it lacks any insertion.
-    pub fn beyond(&self, state_vector: &[u8]) -> Result<(Bytes, bool), Error> {
-        let theirs = update::read_state_vector(state_vector)?;
-        let txn = self.doc.transact();
-        let ahead = txn.state_vector().iter().any(|(client, &clock)| clock > theirs.get(client));
-        Ok((txn.encode_state_as_update_v1(&theirs).into(), ahead))
+    pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
+        update::diff(&self.doc, state_vector).map(Bytes::from)
     }
 
     /// A position that stays before the character now at `index`, or at the end.
@@ -179,12 +167,19 @@ impl Document {
 /// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
 pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
     let (doc, mut covered) = (new_doc(0), update::Coverage::default());
-    let mut txn = doc.transact_mut();
-    for part in updates {
-        covered.extend(&update::scan(part.as_ref(), Limits::MAX_NESTING).ok()?.coverage);
-        update::apply(&mut txn, part.as_ref()).ok()?;
-    }
-    drop(txn);
+    apply_all(&doc, updates, |coverage| covered.extend(coverage)).ok()?;
     let state = doc.transact().encode_state_as_update_v1(&StateVector::default());
     update::scan(&state, Limits::MAX_NESTING).ok()?.coverage.covers(&covered).then_some(state)
+}
+
+/// Scans and applies each update, and tells `covers` what it holds.
+fn apply_all<B: AsRef<[u8]>>(doc: &Doc, updates: &[B], mut covers: impl FnMut(&update::Coverage)) -> Result<(), Error> {
+    for part in updates {
+        covers(
+            &update::scan(part.as_ref(), Limits::MAX_NESTING)
+                .map_err(|error| Code::Corrupt.because(error.message))?
+                .coverage,
+        );
+    }
+    update::apply_all(doc, updates).map_err(|(_, error)| error)
 }

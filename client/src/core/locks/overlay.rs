@@ -44,14 +44,14 @@ impl Overlay {
             if (stepping && in_doc)
                 || change.touches.iter().any(|touch| earlier.touches.iter().any(|other| touch.overlaps(other)))
             {
-                locks.extend(theirs);
+                let new: Vec<_> = theirs.iter().filter(|lock| !locks.contains(lock)).copied().collect();
+                locks.extend(new);
             }
         }
         if locks.is_empty() {
             return Some(change);
         }
-        locks.sort_unstable();
-        locks.dedup();
+
         self.waiting.push((change, locks));
         self.changed = true;
         None

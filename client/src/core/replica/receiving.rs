@@ -138,15 +138,15 @@ impl Replica {
         self.take_in(cx, updates, at, reconcile.is_some())?;
         self.size = size.try_into().unwrap_or(usize::MAX / 2);
         let writes = self.access == Some(Access::Write);
-        match reconcile.map(|theirs| self.document.beyond(&theirs)).transpose()? {
+        match reconcile.map(|theirs| self.document.diff(&theirs)).transpose()? {
             // It is stored in one record with the new checkpoint, or a crash in between would forget the debt.
-            Some((lost, _)) if writes && lost != update::EMPTY => {
+            Some(lost) if writes && lost != update::EMPTY => {
                 (self.made, self.ahead) = (self.made + 1, false);
                 let edit = self.number(lost, true);
                 self.copy.note_edit(cx.now, &edit);
                 self.pending.push_front(edit, self.made);
             }
-            Some((_, ahead)) => self.ahead = ahead,
+            Some(lost) => self.ahead = update::has_insertions(&lost),
             None if self.ahead && writes => {
                 return Err(Code::Unavailable.because("joining again, to hand back edits that the relay lost"));
             }

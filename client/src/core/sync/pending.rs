@@ -51,6 +51,8 @@ pub struct Pending {
     items: VecDeque<Item>,
     /// How many at the back have been queued since the last merge or send.
     loose: usize,
+    /// False until the first send after a join, which merges what gathered while there was no link.
+    flowing: bool,
     last_seq: u64,
     refusal: Option<Error>,
     retry_at: Option<Millis>,
@@ -109,7 +111,8 @@ impl Pending {
             sent.fold((0, 0), |(count, bytes), item| (count + 1, bytes + item.edit.update.len()));
         let has_room = |count, bytes| everything || (count < WINDOW && bytes < WINDOW_BYTES);
         let queued = self.items.iter().rev().take_while(|item| item.stage == Stage::Queued).count();
-        if count + queued > WINDOW && has_room(count, bytes) && self.refusal.is_none() {
+        let gathered = !std::mem::replace(&mut self.flowing, true);
+        if (gathered || count + queued > WINDOW) && has_room(count, bytes) && self.refusal.is_none() {
             self.merge_from(self.items.len() - queued, &cx.limits);
         }
         let mut blocked = false;
@@ -117,7 +120,7 @@ impl Pending {
             let Item { edit, stage, .. } = &self.items[index];
             blocked |= *stage == Stage::Refused;
             // Later insertions rest on a refused one. A deletion rests on nothing, and may be what makes room.
-            if *stage != Stage::Queued || (blocked && edit.update.first() != Some(&0)) {
+            if *stage != Stage::Queued || (blocked && update::has_insertions(&edit.update)) {
                 continue;
             }
             if !has_room(count, bytes) {
@@ -159,6 +162,8 @@ impl Pending {
     /// Whatever was on its way is sent again on the next join. The relay drops what it already has.
     pub fn restart(&mut self) {
         self.items.iter_mut().for_each(|item| item.stage = Stage::Queued);
+        // Merged with an edit that a full room refused, a deletion could not go ahead to make space for it.
+        self.flowing = self.refusal().is_some();
         (self.refusal, self.retry_at) = (None, None);
     }
 

@@ -18,7 +18,8 @@ pub struct Translation {
     content: Vec<u8>,
     updates: Vec<Bytes>,
     ready: VecDeque<Bytes>,
-    denied: bool,
+    /// The refusals that the provider has been told of.
+    denied: Vec<Code>,
     /// A writer is asked for what the relay lacks.
     writer: bool,
 }
@@ -34,6 +35,8 @@ impl Translation {
                     ToClient::Joined(joined) => self.writer = joined.access == Access::Write,
                     // The door queues this behind the room's news, to answer a repeated step 1.
                     ToClient::Heartbeat => self.finish_sync(),
+                    // A refused awareness state is no reason to stop someone editing.
+                    ToClient::Notice(error) => self.deny_once(error),
                     _ => {}
                 }
                 return Ok(());
@@ -59,11 +62,7 @@ impl Translation {
                 self.ready.push_back(wire::awareness(entries));
             }
             // A reader stays connected, and is told once.
-            DocumentNews::Refused { error, .. } if error.code == Code::ReadOnly => {
-                if !std::mem::replace(&mut self.denied, true) {
-                    self.ready.push_back(wire::permission_denied(&error.message));
-                }
-            }
+            DocumentNews::Refused { error, .. } if error.code == Code::ReadOnly => self.deny_once(error),
             DocumentNews::Refused { error, .. } => return Err(error.clone()),
             _ => {}
         }
@@ -82,6 +81,14 @@ impl Translation {
             self.ready.shrink_to(4);
         }
         next
+    }
+
+    /// "Permission denied" is the protocol's only way to say something, and the provider logs each one.
+    fn deny_once(&mut self, error: &Error) {
+        if !self.denied.contains(&error.code) {
+            self.denied.push(error.code);
+            self.ready.push_back(wire::permission_denied(&error.message));
+        }
     }
 
     /// The provider counts itself as synced at step 2, so that comes after all content.
