@@ -1,1 +1,10 @@
+//! Tests of the relay that need its insides. Those through the SDK are in `tests/e2e`.
 
+mod bad_input;
+mod joining;
+mod ownership_contract;
+mod rig;
+mod servers;
+mod simulation;
+mod store_contract;
+mod watched;
