@@ -66,10 +66,10 @@ if [ "$purpose" = test ] || [ "$purpose" = container ]; then
   need initdb postgresql postgresql
   need redis-server redis-server redis
   need openssl openssl openssl
+  need ps procps ""
 fi
 if [ "$purpose" = container ]; then
   need buildah "buildah ca-certificates" ""
-  need pgrep procps ""
 fi
 
 if [ "$purpose" = package ]; then
