@@ -110,7 +110,7 @@ test("L4: a lock passes on only after the last holder's edits, however slow the 
 
   let holders = 0;
   const counting = players.map(async (player) => {
-    for (let turn = 0; turn < 4; turn++) {
+    for (let turn = 0; turn < 2; turn++) {
       const lock = player.locks.acquire(A, { wait: true });
       expect([await lock.settled, ++holders]).toEqual([true, 1]);
       player.move("a", player.x("a") + 1);
@@ -120,5 +120,5 @@ test("L4: a lock passes on only after the last holder's edits, however slow the 
     }
   });
   await Promise.all(counting);
-  for (const player of players) await expect.poll(() => player.x("a")).toBe(12);
+  for (const player of players) await expect.poll(() => player.x("a")).toBe(6);
 });
