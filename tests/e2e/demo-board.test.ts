@@ -89,7 +89,7 @@ test("of two people who grab a note, one moves it, and the other's snaps back un
   await atGrace.hover();
   await grace.getByText("Locked by Ada").waitFor();
   const outlines = [atAda, atGrace].map((found) => found.evaluate((element) => getComputedStyle(element).outlineStyle));
-  expect(await Promise.all(outlines)).toEqual(["solid", "dashed"]);
+  expect(await Promise.all(outlines)).toEqual(["solid", "double"]);
 
   await ada.mouse.up();
   await grace.locator("[data-lock=theirs]").waitFor({ state: "detached" });
