@@ -67,6 +67,7 @@ if [ "$purpose" = test ] || [ "$purpose" = container ]; then
   need redis-server redis-server redis
   need openssl openssl openssl
   need ps procps ""
+  [ "$(uname)" != Linux ] || need prlimit util-linux ""
 fi
 if [ "$purpose" = container ]; then
   need buildah "buildah ca-certificates" ""
