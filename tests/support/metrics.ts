@@ -1,4 +1,4 @@
-import { vi } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Relay } from "./relay.ts";
 
 /** The flags that `scrape` needs. */
@@ -13,8 +13,7 @@ export interface Sample {
 
 /** All that the relay's `/metrics` says now. A line that is not well formed is an error. */
 export async function scrape(relay: Relay): Promise<Sample[]> {
-  const url = await vi.waitUntil(() => relay.output.match(/(?<=metrics are at )http:\S+?\/metrics/g)?.at(-1), 20_000);
-  const lines = (await (await fetch(url)).text()).split("\n");
+  const lines = (await (await fetch(await metricsUrl(relay))).text()).split("\n");
   return lines.filter((line) => line && !line.startsWith("#")).map(parseSample);
 }
 
@@ -23,6 +22,15 @@ export async function metric(relay: Relay, name: string, labels: Record<string, 
   const fits = (sample: Sample): boolean =>
     sample.name === name && Object.entries(labels).every(([label, value]) => sample.labels[label] === value);
   return (await scrape(relay)).filter(fits).reduce((sum, { value }) => sum + value, 0);
+}
+
+/** Polls without Vitest, since the soak runs outside it. */
+async function metricsUrl(relay: Relay): Promise<string> {
+  for (const deadline = Date.now() + 20_000; Date.now() < deadline; await sleep(50)) {
+    const url = relay.output.match(/(?<=metrics are at )http:\S+?\/metrics/g)?.at(-1);
+    if (url) return url;
+  }
+  throw new Error("the relay has not said where its metrics are: start it with WITH_METRICS");
 }
 
 function parseSample(line: string): Sample {
