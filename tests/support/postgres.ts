@@ -26,6 +26,8 @@ export interface Postgres extends Database {
   crash(): Promise<void>;
   /** Comes back on the same port, with the same data. */
   start(): Promise<void>;
+  /** Stops each of its processes with SIGSTOP, until the result is called. Connections stay open. */
+  freeze(): () => void;
 }
 
 /** An empty database on the shared server, dropped with the test. */
@@ -39,8 +41,8 @@ export async function freshDatabase(): Promise<Database> {
   return databaseAt(new URL(name, shared).href);
 }
 
-/** A server of the caller's own, for tests that take the database away. */
-export async function startPostgres(): Promise<Postgres> {
+/** A server of the caller's own, for tests that take the database away. No file of it grows past `maxFileKiB`. */
+export async function startPostgres({ maxFileKiB }: { maxFileKiB?: number } = {}): Promise<Postgres> {
   const initdb = locate("initdb");
   const folder = temporaryFolder("postgres");
   const owner = unprivilegedOwner();
@@ -53,6 +55,7 @@ export async function startPostgres(): Promise<Postgres> {
   const port = await freePort();
   const settings = [`port=${port}`, "listen_addresses=127.0.0.1", "unix_socket_directories=", "max_connections=300"];
   const args = ["-D", folder, ...settings.flatMap((setting) => ["-c", setting])];
+  const launch = `${maxFileKiB ? `ulimit -f ${maxFileKiB} && ` : ""}exec "$0" "$@"`;
   let server: Child | undefined;
   const end = async (signal: NodeJS.Signals): Promise<void> => {
     await server?.end(signal);
@@ -63,13 +66,36 @@ export async function startPostgres(): Promise<Postgres> {
     stop: () => end("SIGINT"),
     crash: () => end("SIGQUIT"),
     async start() {
-      server ??= new Child(join(dirname(initdb), "postgres"), args, options);
+      server ??= new Child("bash", ["-c", launch, join(dirname(initdb), "postgres"), ...args], options);
       await server.printed("stderr", /ready to accept connections/);
+    },
+    freeze() {
+      const parent = server?.pid;
+      if (!parent) throw new Error("Postgres is not running");
+      // The parent goes first, so that it neither starts nor reaps a child after they are listed.
+      process.kill(parent, "SIGSTOP");
+      const frozen = [parent];
+      const thaw = (): void => {
+        for (const pid of frozen.splice(0).reverse()) process.kill(pid, "SIGCONT");
+      };
+      defer(thaw);
+      for (const pid of childrenOf(parent)) {
+        process.kill(pid, "SIGSTOP");
+        frozen.push(pid);
+      }
+      return thaw;
     },
   };
   defer(postgres.crash);
   await postgres.start();
   return postgres;
+}
+
+function childrenOf(parent: number): number[] {
+  return execFileSync("pgrep", ["-P", String(parent)], { encoding: "utf8" })
+    .trim()
+    .split("\n")
+    .map(Number);
 }
 
 function databaseAt(url: string): Database {
@@ -92,4 +118,10 @@ function unprivilegedOwner(): { uid: number; gid: number } | undefined {
   if (process.getuid?.() !== 0) return undefined;
   const id = (flag: string): number => Number(execFileSync("id", [flag, "postgres"], { encoding: "utf8" }));
   return { uid: id("-u"), gid: id("-g") };
+}
+
+/** Runs one of the programs that come with the server. */
+export async function runPostgresTool(tool: "pg_dump" | "pg_restore", args: string[]): Promise<void> {
+  const child = new Child(join(dirname(locate("initdb")), tool), args);
+  if ((await child.exited).code !== 0) throw new Error(`${tool} failed:\n${child.output}`);
 }

@@ -5,7 +5,6 @@ import type { Cluster } from "../../support/cluster.ts";
 import type { Relay } from "../../support/relay.ts";
 import { until } from "../../support/until.ts";
 
-const KEYSTROKE_MS = 100;
 /** A takeover waits for a lease, and a reconnect for its backoff. */
 export const RECOVERY_MS = 45_000;
 
@@ -25,6 +24,7 @@ export class Typist {
   constructor(
     readonly name: string,
     readonly room: Room<object, object>,
+    readonly keystrokeMs = 100,
   ) {
     this.#typing = this.#type();
     // A failure is reported by `stop`. A test that ends before that has a failure of its own.
@@ -54,14 +54,18 @@ export class Typist {
       const flush = this.room.flush().then((revision) => this.acknowledged.set(revision, typed));
       flush.catch(() => {});
       flushes.push(flush);
-      await sleep(KEYSTROKE_MS);
+      await sleep(this.keystrokeMs);
     }
     await Promise.all(flushes);
   }
 }
 
 /** Stops the typists of one room, and checks its history, through `reader`, against all that they were promised. */
-export async function expectNothingLost({ database }: Cluster, reader: Relay, typists: Typist[]): Promise<void> {
+export async function expectNothingLost(
+  { database }: Pick<Cluster, "database">,
+  reader: Relay,
+  typists: Typist[],
+): Promise<void> {
   await Promise.all(typists.map((typist) => typist.stop()));
   const token = await reader.token();
 

@@ -1,0 +1,68 @@
+import { text } from "coroom";
+import { expect, test } from "vitest";
+import { backendFor } from "../../support/backend.ts";
+import { clientFor } from "../../support/clients.ts";
+import { coded } from "../../support/observing.ts";
+import { freshDatabase } from "../../support/postgres.ts";
+import { startRelay } from "../../support/relay.ts";
+import { twoWriters } from "../../support/together.ts";
+import { until } from "../../support/until.ts";
+
+test("a snapshot that was damaged in the database is made again from the log", async () => {
+  const database = await freshDatabase();
+  const relay = await startRelay({ database, flags: ["--idle-close", "100ms"] });
+  const newest = async () =>
+    (await database.query<{ state: Buffer }>("SELECT state FROM coroom_snapshots ORDER BY revision DESC"))[0]?.state;
+  const ada = await clientFor(relay).join("board/1", { initial: { title: text("Pay ") } });
+  ada.text("title").insert(4, "100 euros");
+  await ada.leave();
+  await expect.poll(async () => (await newest())?.includes("100 euros")).toBe(true);
+  await relay.stop();
+
+  // The result is still a well-formed update, so only the checksum can tell.
+  await database.query(
+    "UPDATE coroom_snapshots SET state = overlay(state PLACING '9' FROM position('100 euros' IN state))",
+  );
+  expect((await newest())?.includes("900 euros")).toBe(true);
+  await relay.restart();
+
+  const bob = await clientFor(relay, "bob").join("board/1");
+  expect([bob.doc.get(), bob.revision.get()]).toEqual([{ title: "Pay 100 euros" }, 2]);
+  expect(relay.output).toContain("a snapshot is damaged");
+  await bob.leave();
+  await expect.poll(async () => (await newest())?.includes("100 euros")).toBe(true);
+});
+
+/** Client 9 sets the key "k" of the root "r" to null, and then names that null as the parent of another block. */
+const CHILD_OF_A_PLAIN_VALUE = Uint8Array.from(
+  [[1, 2, 9, 0], [0x28, 1, 1, 0x72, 1, 0x6b, 1, 126], [0x28, 0, 9, 0, 1, 0x6b, 1, 126], [0]].flat(),
+);
+
+test("an update that cannot be applied is reported, costs no unsent work, and is left behind by a fork", async () => {
+  const relay = await startRelay();
+  const { name, ada, bob, bobsClient } = await twoWriters(relay, { title: text("Good") });
+  const elsewhere = await bobsClient.join("board/elsewhere", { initial: { title: text("") } });
+  const room = backendFor(relay).room(name);
+  bobsClient.disconnect();
+  bob.text("title").insert(4, " and unsent");
+
+  expect(await room.applyUpdate(CHILD_OF_A_PLAIN_VALUE)).toBe(2);
+  bobsClient.connect();
+
+  for (const { error } of [ada, bob]) expect(await until(error, Boolean)).toEqual(coded("corrupt", "fork"));
+  expect([bob.doc.get(), bob.saved.get()]).toEqual([{ title: "Good and unsent" }, "memory"]);
+  await expect(bob.leave()).rejects.toEqual(coded("unsaved"));
+  await expect(clientFor(relay, "cy").join(name)).rejects.toEqual(coded("corrupt"));
+  await expect(room.get()).rejects.toEqual(coded("corrupt", "fork the room at revision 1"));
+  elsewhere.text("title").insert(0, "Unharmed");
+  expect(await elsewhere.flush()).toBe(2);
+
+  await room.fork("board/mended", { revision: 1 });
+  const mended = await bobsClient.join<{ title: string }>("board/mended");
+  expect(mended.doc.get()).toEqual({ title: "Good" });
+  mended.change((doc) => {
+    doc.title = bob.text("title").get();
+  });
+  await mended.flush();
+  expect((await backendFor(relay).room("board/mended").get()).doc).toEqual({ title: "Good and unsent" });
+});
