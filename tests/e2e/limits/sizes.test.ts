@@ -15,7 +15,7 @@ const objectOfSize = (size: number) => ({ pad: "x".repeat(size - '{"pad":""}'.le
 const overBy1 = (limit: number) => new RegExp(`^too_large: .* is ${limit + 1} bytes, over the limit of ${limit}: \\w`);
 
 describe.each([
-  { setting: "by default", limit: DEFAULT, flags: [], memory: 1024 * MIB },
+  { setting: "by default", limit: DEFAULT, flags: [], memory: 1536 * MIB },
   { setting: "by flags", limit: LOWERED, flags: LOWERING, memory: 512 * MIB },
 ])("$setting", ({ limit, flags, memory }) => {
   let relay: Relay;
