@@ -1,5 +1,7 @@
 //! One change at one place in a document. The same shape says what to do and reports what was done.
 
+use yrs::block::{EmbedPrelim, ItemContent, Prelim, Unused};
+use yrs::branch::BranchPtr;
 use yrs::{Any, Array, Map, Out, ReadTxn, Text, TransactionMut, WriteTxn};
 
 use super::{DATA_ROOT, Value, is_readable_list};
@@ -73,7 +75,9 @@ impl Edit {
                 if delete > 0 {
                     text.remove_range(txn, index, delete);
                 }
-                text.insert(txn, index, insert);
+                if !insert.is_empty() {
+                    text.insert_embed(txn, index, Typed(insert));
+                }
             }
             _ => return false,
         }
@@ -129,6 +133,28 @@ impl Edit {
             }
             Action::Delete { .. } | Action::Type { .. } => 0,
         }
+    }
+}
+
+/// Characters that go directly after the visible one before them.
+///
+/// `Text::insert` puts them after any deleted ones there. They then tie with what someone else typed after the deleted
+/// text, and the random client ids decide the order. `insert_embed` does not skip, and takes any content.
+struct Typed<'a>(&'a str);
+
+impl Prelim for Typed<'_> {
+    type Return = Unused;
+
+    fn into_content(self, _: &mut TransactionMut) -> (ItemContent, Option<Self>) {
+        (ItemContent::String(self.0.into()), None)
+    }
+
+    fn integrate(self, _: &mut TransactionMut, _: BranchPtr) {}
+}
+
+impl<'a> From<Typed<'a>> for EmbedPrelim<Typed<'a>> {
+    fn from(typed: Typed<'a>) -> Self {
+        Self::Shared(typed)
     }
 }
 

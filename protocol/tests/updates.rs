@@ -1,11 +1,11 @@
-//! The scan stands between the network and yrs.
+//! Updates as this crate writes, scans and diffs them.
 #![cfg(feature = "document")]
 
 use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value, new_doc};
 use coroom_protocol::update::{self, scan};
 use proptest::prelude::*;
 use yrs::updates::decoder::Decode;
-use yrs::{Out, ReadTxn, StateVector, Transact};
+use yrs::{GetString, Out, ReadTxn, StateVector, Transact};
 
 fn values() -> impl Strategy<Value = Value> {
     let atoms = prop_oneof![
@@ -91,4 +91,24 @@ fn a_diff_includes_what_lies_behind_a_gap() {
     });
     assert_eq!(update::apply_all(&holder, [&first, &third]), Ok(()));
     assert_eq!(update::diff(&holder, &[1, 7, 1]), Ok(third));
+}
+
+#[test]
+fn text_that_replaces_a_full_stop_stays_before_what_was_typed_after_it_whatever_the_ids() {
+    let typing = |doc: &yrs::Doc, index, delete, insert: &str| {
+        let mut txn = doc.transact_mut();
+        Edit {
+            root: Some("t".into()),
+            path: Vec::new(),
+            action: Action::Type { index, delete, insert: insert.into() },
+        }
+        .apply(&mut txn);
+        txn.encode_update_v1()
+    };
+    for [ada, bob] in [[1, 2], [2, 1]].map(|ids| ids.map(new_doc)) {
+        assert_eq!(update::apply_all(&bob, [typing(&ada, 0, 0, "90s.")]), Ok(()));
+        typing(&ada, 3, 1, ", huh?");
+        assert_eq!(update::apply_all(&ada, [typing(&bob, 4, 0, " The")]), Ok(()));
+        assert_eq!(ada.get_or_insert_text("t").get_string(&ada.transact()), "90s, huh? The");
+    }
 }
