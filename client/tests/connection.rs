@@ -38,6 +38,10 @@ impl Scene {
 
     fn input(&mut self, input: impl FnOnce(&mut Client)) {
         input(self.client.at(self.now));
+        self.run();
+    }
+
+    fn run(&mut self) {
         for effect in self.client.advance() {
             match effect {
                 Effect::Connect(attempt) => {
@@ -60,7 +64,8 @@ impl Scene {
                 Event::NeedToken(attempt) => {
                     self.tokens += 1;
                     let text = Some(format!("token-{}", self.tokens));
-                    self.input(|client| client.token(attempt, Some(Token { text, subject: None })));
+                    self.client.token(attempt, Some(Token { text, subject: None }));
+                    self.run();
                 }
                 Event::Room(_, RoomEvent::Standing(standing)) => {
                     self.status = standing.status;

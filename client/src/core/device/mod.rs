@@ -271,6 +271,13 @@ impl Copy {
         }
     }
 
+    /// For a room that is being left, so that its next opening has one state to apply.
+    pub fn tidy(&mut self, cx: &mut Context) {
+        if self.is_durable() && self.bytes_since_compaction >= COMPACT_AT_BYTES / 16 {
+            self.request(cx, Operation::Compact);
+        }
+    }
+
     pub fn compacted(&mut self) {
         self.compacting = false;
     }

@@ -93,6 +93,8 @@ impl Replica {
         self.write_copy(cx, true);
         if let Some(force) = deleted {
             self.copy.erase(cx, force && for_good);
+        } else {
+            self.copy.tidy(cx);
         }
     }
 
