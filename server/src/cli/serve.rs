@@ -197,7 +197,10 @@ fn serve_metrics(address: SocketAddr, header_timeout: Duration) -> Result<(), St
             upkeep.run_upkeep();
         }
     });
-    let render = async move || ([("content-type", "text/plain; version=0.0.4; charset=utf-8")], metrics.render());
+    let render = async move || {
+        metrics::gauge!(telemetry::TASKS).set(tokio::runtime::Handle::current().metrics().num_alive_tasks() as f64);
+        ([("content-type", "text/plain; version=0.0.4; charset=utf-8")], metrics.render())
+    };
     tokio::spawn(listener::serve(listener, axum::Router::new().route("/metrics", get(render)), header_timeout));
     tracing::info!("metrics are at http://{address}/metrics");
     Ok(())

@@ -62,6 +62,7 @@ pub fn install_metrics() -> Result<PrometheusHandle, StartError> {
     let handle = builder.and_then(PrometheusBuilder::install_recorder).map_err(StartError::new)?;
     metrics::describe_gauge!(CONNECTIONS, "Open WebSockets.");
     metrics::describe_gauge!(OPEN_ROOMS, "Rooms that this node holds in memory.");
+    metrics::describe_gauge!(TASKS, "Async tasks: about one for each socket and each open room.");
     metrics::describe_counter!(JOINS, "Peers that appeared in a room, by socket or by heartbeat.");
     metrics::describe_counter!(LEAVES, "Peers that left a room (explicit) or fell silent (stale).");
     metrics::describe_counter!(REFUSALS, "Requests and messages refused, by error code.");

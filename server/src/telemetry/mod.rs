@@ -18,6 +18,7 @@ use crate::store::RoomKey;
 
 pub const CONNECTIONS: &str = "coroom_connections";
 pub const OPEN_ROOMS: &str = "coroom_open_rooms";
+pub const TASKS: &str = "coroom_tasks";
 pub const COMMIT_SECONDS: &str = "coroom_commit_seconds";
 pub const COMMIT_EDITS: &str = "coroom_commit_batch_edits";
 const JOINS: &str = "coroom_room_joins_total";
