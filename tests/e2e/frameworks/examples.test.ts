@@ -51,15 +51,16 @@ describe.each([
   { example: "codemirror", editor: ".cm-content", caret: ".cm-ySelectionCaret" },
 ])("the $example example", ({ example, editor, caret }) => {
   /** The editor's text, with each remote caret as its name in brackets. */
-  const shows = (page: Page, expected: string) =>
+  const shows = (page: Page, expected: string, first = async () => {}) =>
     expect
-      .poll(() =>
-        page.locator(editor).evaluate((element, caret) => {
+      .poll(async () => {
+        await first();
+        return page.locator(editor).evaluate((element, caret) => {
           const copy = element.cloneNode(true) as Element;
           for (const found of copy.querySelectorAll(caret)) found.replaceWith(`[${found.textContent}]`);
           return copy.textContent?.replaceAll("\u2060", "");
-        }, caret),
-      )
+        }, caret);
+      })
       .toBe(expected);
 
   async function clear(page: Page): Promise<void> {
@@ -76,8 +77,8 @@ describe.each([
 
     await grace.locator(editor).click();
     await shows(ada, "world[Grace]");
-    await grace.keyboard.press("Home");
-    await shows(ada, "[Grace]world");
+    // Just after a click ProseMirror may put its own selection back, so the key is pressed until it has taken.
+    await shows(ada, "[Grace]world", () => grace.keyboard.press("Home"));
     // In one piece, so that it is one step to undo however slow the machine is.
     await grace.keyboard.insertText("Hello ");
     await shows(ada, "Hello [Grace]world");
