@@ -11,6 +11,15 @@ use crate::store::{Contents, Keep, LogRow, Member, RoomKey, Session, Snapshot, V
 pub const MAGIC: &[u8] = b"coroom-archive ";
 const VERSION_LINE: &[u8] = b"1\n";
 
+/// Whether there is nothing at `path` but an earlier archive, if anything.
+pub fn may_replace(path: &std::path::Path) -> bool {
+    let mut start = Vec::new();
+    match std::fs::File::open(path).and_then(|file| file.take(MAGIC.len() as u64).read_to_end(&mut start)) {
+        Ok(_) => MAGIC.starts_with(&start),
+        Err(cause) => cause.kind() == io::ErrorKind::NotFound,
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 enum Record {
     /// The records up to the next of these, or the end, are this room's.

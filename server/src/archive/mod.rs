@@ -6,6 +6,7 @@ mod import;
 mod y_sweet;
 
 pub use export::export;
+pub use format::may_replace;
 pub use import::{Target, import};
 
 use crate::store::RoomKey;

@@ -55,6 +55,13 @@ fn tenant(text: &str) -> Result<String, Error> {
 }
 
 pub async fn export(ExportOptions { file, tenant, room, database }: ExportOptions) -> Result<(), StartError> {
+    // The argument is easily taken for what to export, and the database would then be replaced by its own archive.
+    if !archive::may_replace(&file) {
+        return Err(StartError::new(format!(
+            "{} exists and is not an archive: name the file to write, such as rooms.coroom",
+            file.display()
+        )));
+    }
     let url = database.read()?;
     // Opening a SQLite file would create it.
     if url

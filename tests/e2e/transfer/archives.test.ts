@@ -173,7 +173,7 @@ test("an import overwrites nothing: one name that is taken stops all of it", asy
 test("an export that finds nothing says why, and leaves an earlier archive alone", async () => {
   const folder = temporaryFolder("export");
   const file = join(folder, "nightly.coroom");
-  writeFileSync(file, "last night's");
+  writeFileSync(file, "coroom-archive 1\nlast night's");
   const attempt = (url: string, ...flags: string[]) => runRelay(["export", file, "--database-url", url, ...flags]);
 
   expect(await attempt(sqlite.databaseUrl, "--tenant", "misspelt")).toMatchObject(failure(/"misspelt" has no rooms/));
@@ -181,5 +181,13 @@ test("an export that finds nothing says why, and leaves an earlier archive alone
   expect(await attempt(`sqlite://${folder}/missing.db`)).toMatchObject(failure(/no database/));
 
   expect(readdirSync(folder)).toEqual(["nightly.coroom"]);
-  expect(readFileSync(file, "utf8")).toBe("last night's");
+  expect(readFileSync(file, "utf8")).toBe("coroom-archive 1\nlast night's");
+});
+
+test("an export never replaces a file that is not an archive, such as the database itself", async () => {
+  const database = sqlite.databaseUrl.replace("sqlite://", "");
+  const outcome = await runRelay(["export", database, "--database-url", sqlite.databaseUrl]);
+
+  expect(outcome).toMatchObject(failure(/is not an archive/));
+  expect(readFileSync(database, "latin1")).toMatch(/^SQLite format 3/);
 });
