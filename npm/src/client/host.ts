@@ -129,7 +129,7 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
         room?.hear(event[2]);
         if (room) touched.add(room);
       } else if (event[0] === "opened") {
-        this.#tickets.get(event[1])?.(event[2] ? fromEngine(event[2], this.#tokenFault) : undefined);
+        this.#tickets.get(event[1])?.(event[2] ? this.#explain(fromEngine(event[2])) : undefined);
       } else if (event[0] === "token") {
         void this.#supplyToken(event[1]);
       } else {
@@ -138,6 +138,15 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     }
     for (const room of touched) room.settle();
     notify();
+  }
+
+  /** The engine knows only that nothing came. Whether a token could be had, and where it was sent, is known here. */
+  #explain(error: CoroomError): CoroomError {
+    if (error.code !== "unreachable") return error;
+    if (this.#tokenFault === undefined)
+      return new CoroomError(error.code, `${error.message} (tried ${socketAddress(this.relay)})`);
+    const message = `no token could be had (${this.#tokenFault}), and this device has no copy of the room: check \`token\``;
+    return new CoroomError(error.code, message, { cause: this.#tokenFault });
   }
 
   /** Asks the application for a token. It is never called from inside the engine's own turn. */

@@ -43,8 +43,8 @@ export type RoomEvent =
   | ["awareness", entries: WireAwareness[]];
 
 /** What the engine threw, as the error that applications see. */
-export function fromEngine(thrown: unknown, cause?: unknown): CoroomError {
+export function fromEngine(thrown: unknown): CoroomError {
   if (thrown instanceof CoroomError) return thrown;
-  if (Array.isArray(thrown)) return new CoroomError(thrown[0], thrown[1], cause === undefined ? undefined : { cause });
+  if (Array.isArray(thrown)) return new CoroomError(thrown[0], thrown[1]);
   return new CoroomError("corrupt", "Coroom's engine has failed: reload the page", { cause: thrown });
 }

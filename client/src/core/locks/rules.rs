@@ -62,6 +62,7 @@ fn name(owner: Option<&Owner>) -> String {
     let Some(Owner { user, info }) = owner else { return "someone else".into() };
     if let Ok(Any::Map(info)) = Any::from_json(info)
         && let Some(Any::String(name)) = info.get("name")
+        && **name != **user
     {
         return format!("{name} ({user})");
     }

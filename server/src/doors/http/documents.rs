@@ -106,7 +106,11 @@ pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, 
 pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
     let (grant, limits, expected) =
         (api.grant(api.room()?, Access::Write).await?, api.doors.config.limits, if_match(&api)?);
-    let operations: Vec<PatchOperation> = json_text::parse(&read_body(body, limits.update_bytes as usize).await?)?;
+    let operations: Vec<PatchOperation> = json_text::parse(&read_body(body, limits.update_bytes as usize).await?)
+        .map_err(|mut fault| {
+            fault.error.message += r#". A patch is an array, such as [{"op":"replace","path":"/title","value":"New"}]"#;
+            fault
+        })?;
     // Without a condition the edit merges with whatever happens meanwhile, as anyone's does.
     let conditional =
         expected.is_some() || operations.iter().any(|operation| matches!(operation, PatchOperation::Test(_)));

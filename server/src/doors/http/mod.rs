@@ -55,7 +55,10 @@ pub fn routes() -> axum::Router<Arc<Doors>> {
         .split_for_parts();
     describe_common(&mut description);
     routes.route("/openapi.json", get(async move || Json(description))).method_not_allowed_fallback(async || {
-        Problem::from(Code::Invalid.because("this route does not take that method: see /openapi.json")).with_status(405)
+        Problem::from(Code::Invalid.because(
+            "this route does not take that method: a room's content is at /doc, and /openapi.json has the rest",
+        ))
+        .with_status(405)
     })
 }
 
