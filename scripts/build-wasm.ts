@@ -10,7 +10,7 @@ import { locate, run } from "./tools.ts";
 
 const builds = new Map<string, string[]>([
   ["full", ["--profile", "wasm"]],
-  ["presence", ["--profile", "wasm", "--no-default-features"]],
+  ["presence", ["--profile", "wasm-small", "--no-default-features"]],
 ]);
 
 /** What rustc emits for wasm32-unknown-unknown. Allowing more would let wasm-opt shut out older browsers. */
