@@ -162,8 +162,8 @@ impl Copy {
     }
 
     /// Reads the copy again, for the edits that other tabs have left in it.
-    pub fn reload(&mut self, cx: &mut Context) {
-        if self.is_durable() && cx.now >= self.loaded_at + FRESH_MS {
+    pub fn reload(&mut self, cx: &mut Context, even_if_fresh: bool) {
+        if self.is_durable() && (even_if_fresh || cx.now >= self.loaded_at + FRESH_MS) {
             self.request(cx, Operation::Load);
         }
     }

@@ -15,7 +15,8 @@ impl Replica {
         if record.span.zip(self.checkpoint).is_some_and(|(span, at)| span.to.epoch != at.epoch) {
             return;
         }
-        if !first && record.unsent().all(|edit| self.known.covers(&edit.ids)) {
+        let relay_had = self.relay_had.take();
+        if !first && relay_had.is_none() && record.unsent().all(|edit| self.known.covers(&edit.ids)) {
             return;
         }
         let content = record.content();
@@ -23,6 +24,10 @@ impl Replica {
         self.report_changes(cx, false);
         self.mirror_updates(cx, &content);
         self.size += content.iter().map(|update| update.len()).sum::<usize>();
+        if relay_had.is_some_and(|theirs| self.hand_back(cx, &theirs).is_ok()) {
+            self.ahead = false;
+            self.copy.write_by(cx.now);
+        }
         for edit in record.unsent() {
             if !self.known.covers(&edit.ids) {
                 self.known.extend(&edit.ids);

@@ -93,6 +93,8 @@ pub struct Replica {
     has_copy: bool,
     /// This copy holds edits that the relay lost.
     ahead: bool,
+    /// The relay's state vector, from a reconciling join until the copy has been read again.
+    relay_had: Option<Bytes>,
     session: Option<SessionFacts>,
     /// A session with a secret cannot be made offline, since the secret would have to be stored.
     creating_with_secret: bool,
@@ -127,6 +129,7 @@ impl Replica {
             copy: Copy::new(room, name, options.durable),
             has_copy: false,
             ahead: false,
+            relay_had: None,
             session: None,
             creating_with_secret: false,
             seeds: Vec::new(),

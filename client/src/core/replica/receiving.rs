@@ -138,15 +138,15 @@ impl Replica {
         self.take_in(cx, updates, at, reconcile.is_some())?;
         self.size = size.try_into().unwrap_or(usize::MAX / 2);
         let writes = self.access == Some(Access::Write);
-        match reconcile.map(|theirs| self.document.diff(&theirs)).transpose()? {
-            // It is stored in one record with the new checkpoint, or a crash in between would forget the debt.
-            Some(lost) if writes && lost != update::EMPTY => {
-                (self.made, self.ahead) = (self.made + 1, false);
-                let edit = self.number(lost, true);
-                self.copy.note_edit(cx.now, &edit);
-                self.pending.push_front(edit, self.made);
+        match reconcile {
+            Some(theirs) if writes => {
+                self.hand_back(cx, &theirs)?;
+                // Another tab may have stored lost edits that this one never saw. Until the copy has been read again
+                // it stays marked as ahead, since the new checkpoint would otherwise hide them for good.
+                self.ahead = self.copy.is_durable();
+                self.relay_had = self.ahead.then_some(theirs);
             }
-            Some(lost) => self.ahead = update::has_insertions(&lost),
+            Some(theirs) => self.ahead = update::has_insertions(&self.document.diff(&theirs)?),
             None if self.ahead && writes => {
                 return Err(Code::Unavailable.because("joining again, to hand back edits that the relay lost"));
             }
@@ -155,7 +155,19 @@ impl Replica {
         self.link = Some(Link { channel, peer, syncing: false });
         self.locks.synced(cx.now, channel, peer, locks);
         if is_return {
-            self.copy.reload(cx);
+            self.copy.reload(cx, self.relay_had.is_some());
+        }
+        Ok(())
+    }
+
+    /// Queues all that is here beyond the relay's state vector. It is stored in one record with the new checkpoint.
+    pub(super) fn hand_back(&mut self, cx: &mut Context, state_vector: &[u8]) -> Result<(), Error> {
+        let lost = self.document.diff(state_vector)?;
+        if lost != update::EMPTY {
+            self.made += 1;
+            let edit = self.number(lost, true);
+            self.copy.note_edit(cx.now, &edit);
+            self.pending.push_front(edit, self.made);
         }
         Ok(())
     }

@@ -13,6 +13,9 @@ use std::collections::BTreeMap;
 
 use world::World;
 
+/// Seeds beyond the first thousand that have failed. 1238: a tab did not hand back what a closed tab had stored.
+const PINNED: [u64; 1] = [1238];
+
 /// A simulation in which one of these never happened has shown nothing about it.
 const MUST_OCCUR: [&str; 22] = [
     "fault: cut link",
@@ -44,7 +47,7 @@ fn no_seed_breaks_a_promise() {
     let seeds = std::env::var("COROOM_SEEDS").unwrap_or("0..1000".into());
     let (first, past) = seeds.split_once("..").expect("COROOM_SEEDS is written as 0..1000");
     let mut counts: BTreeMap<&str, u64> = BTreeMap::new();
-    for seed in first.parse::<u64>().unwrap()..past.parse().unwrap() {
+    for seed in PINNED.into_iter().chain(first.parse().unwrap()..past.parse().unwrap()) {
         let run = std::panic::catch_unwind(|| World::run(seed));
         for (what, count) in
             run.unwrap_or_else(|_| panic!("seed {seed} failed: run it with COROOM_SEEDS={seed}..{}", seed + 1))
