@@ -67,6 +67,9 @@ pub struct Copy {
     writes: VecDeque<Write>,
     /// The store may lack something, so the next write is the whole room.
     broken: bool,
+    /// The relay's log turned out to be another, and no write has said so yet. Only then may the stored checkpoint
+    /// go down: otherwise a tab that is behind would hide what the copy holds beyond it.
+    reset_unwritten: bool,
     failures: u32,
     error: Option<Error>,
     /// Whether the store is known to have held this room.
@@ -87,6 +90,7 @@ struct Write {
     started_at: Millis,
     has_edits: bool,
     whole: bool,
+    resets: bool,
 }
 
 impl Copy {
@@ -103,6 +107,7 @@ impl Copy {
             write_at: None,
             writes: VecDeque::new(),
             broken: false,
+            reset_unwritten: false,
             failures: 0,
             error: None,
             exists: false,
@@ -126,6 +131,11 @@ impl Copy {
             && !self.broken
             && self.buffer.edits.is_empty()
             && self.writes.iter().all(|write| !write.has_edits)
+    }
+
+    /// The span of a write of the whole room.
+    pub fn whole_span(&self, to: Checkpoint) -> Span {
+        Span { from: 0, to, reset: self.reset_unwritten }
     }
 
     pub fn error(&self) -> Option<&Error> {
@@ -208,6 +218,7 @@ impl Copy {
 
     /// What has been noted completes the log from `from` to `to`.
     pub fn note_span(&mut self, now: Millis, from: u64, to: Checkpoint, reset: bool) {
+        self.reset_unwritten |= reset;
         if self.takes_content() {
             let (from, reset) =
                 self.buffer.span.map_or((from, reset), |span| (span.from.min(from), span.reset || reset));
@@ -236,6 +247,7 @@ impl Copy {
             started_at: cx.now,
             has_edits: !buffer.edits.is_empty(),
             whole: whole.is_some(),
+            resets: self.reset_unwritten,
         });
         let record =
             Record { facts: Some(facts), acknowledged: buffer.acknowledged.clone(), ..whole.unwrap_or(buffer) }
@@ -254,6 +266,7 @@ impl Copy {
             Ok(0) if self.exists && !write.whole && self.durable => self.break_until(cx.now),
             Ok(records) => {
                 self.exists = true;
+                self.reset_unwritten &= !write.resets || self.broken;
                 if !self.broken && (write.whole || self.failures == 0) {
                     (self.failures, self.error) = (0, None);
                 }

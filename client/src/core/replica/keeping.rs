@@ -3,7 +3,7 @@
 use coroom_protocol::{Access, Error};
 
 use super::Replica;
-use crate::core::device::{Facts, Record, SessionFacts, Span};
+use crate::core::device::{Facts, Record, SessionFacts};
 use crate::core::io::Context;
 
 impl Replica {
@@ -108,7 +108,7 @@ impl Replica {
         let whole = (whole && self.copy.is_durable()).then(|| Record {
             updates: vec![self.document.encode().into()],
             merged_edits: self.pending.edits().cloned().collect(),
-            span: self.checkpoint.map(|to| Span { from: 0, to, reset: true }),
+            span: self.checkpoint.map(|to| self.copy.whole_span(to)),
             ..Record::default()
         });
         let session = self.session.clone().map(|session| SessionFacts {

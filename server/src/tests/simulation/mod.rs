@@ -14,7 +14,8 @@ use std::collections::BTreeMap;
 use world::World;
 
 /// Seeds beyond the first thousand that have failed. 1238: a tab did not hand back what a closed tab had stored.
-const PINNED: [u64; 1] = [1238];
+/// 2105: a tab that was behind lowered the shared copy's checkpoint.
+const PINNED: [u64; 2] = [1238, 2105];
 
 /// A simulation in which one of these never happened has shown nothing about it.
 const MUST_OCCUR: [&str; 22] = [
