@@ -72,6 +72,15 @@ async function enter(opening: Promise<BoardSession | null>): Promise<void> {
   }
 }
 
+/** A busy start screen ignores its forms, so it is shown only once it is known that there is nothing to resume. */
+async function resumeLast(): Promise<void> {
+  const start = find(holder, ".start");
+  start.hidden = true;
+  await enter(client.sessions.resume(options));
+  start.hidden = false;
+  find(holder, "h1").focus();
+}
+
 async function joinAskingForSecret(code: string): Promise<BoardSession | null> {
   let secret: string | undefined;
   for (;;) {
@@ -98,4 +107,4 @@ addEventListener("hashchange", () => location.reload());
 const link = location.hash && location.href;
 showStart();
 if (link) history.replaceState(null, "", link);
-void enter(link ? joinAskingForSecret(link) : client.sessions.resume(options));
+void (link ? enter(joinAskingForSecret(link)) : resumeLast());
