@@ -18,6 +18,8 @@ pub const FRAME_BYTES: usize = 64 << 10;
 pub const RECORD_HEADER_BYTES: usize = 8;
 /// No record's body is larger.
 pub const BODY_BYTES: usize = FRAME_BYTES - RECORD_HEADER_BYTES;
+/// A piece of a room's content leaves room for its tags and length, so that it fits one record.
+pub const PIECE_BYTES: usize = BODY_BYTES - 8;
 /// A client answers each record of this size or more with `Received`, which is how the relay paces large transfers.
 pub const BULK_BYTES: usize = 32 << 10;
 
@@ -30,8 +32,13 @@ pub struct Record<'a> {
 
 impl<'a> Record<'a> {
     pub fn write(&self, frame: &mut Vec<u8>) {
-        varint::write(frame, u64::from(self.channel) << 1 | u64::from(self.more));
-        varint::write_bytes(frame, self.body);
+        Self::write_header(frame, self.channel, self.more, self.body.len());
+        frame.extend_from_slice(self.body);
+    }
+
+    pub fn write_header(frame: &mut Vec<u8>, channel: Channel, more: bool, length: usize) {
+        varint::write(frame, u64::from(channel) << 1 | u64::from(more));
+        varint::write(frame, length as u64);
     }
 
     /// Takes the next record off the front of `frame`.
@@ -46,7 +53,7 @@ impl<'a> Record<'a> {
 
 pub fn encode<T: Serialize>(message: &T) -> Vec<u8> {
     // Writing to a vector fails only for types of unknown length, and no message has one.
-    postcard::to_allocvec(message).unwrap_or_default()
+    postcard::to_extend(message, Vec::with_capacity(64)).unwrap_or_default()
 }
 
 /// Bytes after the message are ignored, so that a later version can add fields at the end.

@@ -1,7 +1,8 @@
 //! Runs the core in a browser, a worker or Node, and shows it to the package's TypeScript.
 //!
 //! TypeScript calls a method, drains `events()`, and calls `run()` in a microtask, so that all of one turn's edits share
-//! a frame. When a socket, timer or store wakes the core instead, `notify` is called after every borrow has ended.
+//! a frame. When a socket, timer or store wakes the core instead, `notify` is called after every borrow has ended,
+//! or with the fault if the core has trapped.
 
 mod clock;
 #[cfg(feature = "document")]
@@ -62,10 +63,23 @@ impl Driver {
 
     /// For an input that does not come from TypeScript.
     fn wake(this: &Weak<Self>, input: &mut dyn FnMut(&mut Client)) {
-        let Some(this) = this.upgrade() else { return };
+        // After a trap the core stays borrowed for good.
+        let Some(this) = this.upgrade().filter(|this| this.client.try_borrow().is_ok()) else { return };
         this.with(input);
         this.run();
         let _ = this.notify.call0(&JsValue::UNDEFINED);
+    }
+
+    /// The core was cut off in mid-step, and cannot be used again.
+    fn ruined(&self, fault: &JsValue) {
+        self.socket
+            .try_borrow_mut()
+            .ok()
+            .and_then(|mut socket| socket.take())
+            .into_iter()
+            .for_each(|socket| socket.close(true));
+        drop(self.timer.take());
+        let _ = self.notify.call1(&JsValue::UNDEFINED, fault);
     }
 
     fn run(self: &Rc<Self>) {

@@ -17,7 +17,7 @@ type Handler = Closure<dyn Fn(JsValue)>;
 
 pub struct Socket {
     socket: WebSocket,
-    _handlers: [Handler; 3],
+    _handlers: [Handler; 4],
 }
 
 impl Socket {
@@ -34,11 +34,18 @@ impl Socket {
             handler(|client, attempt, event| client.socket_message(attempt, &bytes_of(event))),
             handler(|client, attempt, _| client.socket_closed(attempt)),
         ];
+        // Should yrs trap on someone's update, only a call that has gone through JavaScript comes back to say so.
+        let read: Function = message.as_ref().clone().unchecked_into();
+        let guarded = Handler::new(move |event| {
+            if let Some((fault, driver)) = read.call1(&JsValue::UNDEFINED, &event).err().zip(driver.upgrade()) {
+                driver.ruined(&fault);
+            }
+        });
         socket.set_onopen(Some(opened.as_ref().unchecked_ref()));
-        socket.set_onmessage(Some(message.as_ref().unchecked_ref()));
+        socket.set_onmessage(Some(guarded.as_ref().unchecked_ref()));
         socket.set_onclose(Some(closed.as_ref().unchecked_ref()));
         socket.set_onerror(Some(closed.as_ref().unchecked_ref()));
-        Some(Self { socket, _handlers: [opened, message, closed] })
+        Some(Self { socket, _handlers: [opened, message, guarded, closed] })
     }
 
     /// The bytes are copied out of wasm memory, because Node's sockets may write them later.

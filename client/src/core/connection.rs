@@ -10,7 +10,7 @@ use super::io::{Attempt, Context, Effect, Event, Identity, earliest};
 const STEP_TIMEOUT_MS: Millis = 10_000;
 const LONGEST_BACKOFF_MS: Millis = 8_000;
 /// Only a socket that lasted this long resets the backoff: a relay may accept and close at once, again and again.
-const HEALTHY_MS: Millis = 5_000;
+pub(super) const HEALTHY_MS: Millis = 5_000;
 /// The socket outlives its last room by this much, since pages often leave one room just before joining the next.
 const LINGER_MS: Millis = 1_000;
 /// Three heartbeats, which wake a hidden tab when its own timers do not.

@@ -98,6 +98,7 @@ impl Client {
     pub fn disconnect(&mut self) {
         // What was done before this call still goes out.
         self.advance_rooms();
+        self.rooms.iter_mut().for_each(|room| room.send_everything(&mut self.cx));
         self.connection.pause(&mut self.cx);
         self.advance_rooms();
     }

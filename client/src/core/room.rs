@@ -4,7 +4,7 @@ use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{Credentials, Join, Joined, ToClient, ToRelay};
 use coroom_protocol::{Access, Code, Error, Millis, RoomName};
 
-use super::connection::{Connection, Reach};
+use super::connection::{Connection, HEALTHY_MS, Reach};
 use super::io::{Attempt, Context, Event, RoomEvent, RoomId, Standing, Status, Ticket, earliest};
 use super::presence::Presence;
 use super::replica::{self, Replica};
@@ -13,7 +13,6 @@ use super::replica::{self, Replica};
 const PATIENCE_MS: Millis = 5_000;
 /// Short, so that a room is found again soon after it moves to another relay.
 const LONGEST_BACKOFF_MS: Millis = 2_000;
-const HEALTHY_MS: Millis = 5_000;
 
 #[derive(Default)]
 pub struct JoinOptions {
@@ -153,6 +152,10 @@ impl Room {
 
     fn access(&self) -> Access {
         self.access.or(self.replica.remembered_access()).unwrap_or(Access::Write)
+    }
+
+    pub(super) fn send_everything(&mut self, cx: &mut Context) {
+        self.replica.send_everything(cx);
     }
 
     pub(super) fn is_on(&self, channel: Channel) -> bool {

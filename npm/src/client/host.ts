@@ -41,6 +41,7 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
   #engine: EngineOf<B> | undefined;
   #guest: ReturnType<typeof guest> | undefined;
   #tokenFault: unknown;
+  #failure: CoroomError | undefined;
   #lastTicket = 0;
   #scheduled = false;
 
@@ -81,7 +82,7 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     this.#engine = new build.Engine(
       socketAddress(this.relay),
       WebSocket,
-      () => this.drain(),
+      (fault?: unknown) => (fault === undefined ? this.drain() : this.#fail(fromEngine(fault))),
       random(),
       who,
       !this.who,
@@ -92,11 +93,11 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     return build;
   }
 
-  readonly #online = (): void => this.call((engine) => engine.online());
+  readonly #online = (): void => this.#engine && this.call((engine) => engine.online());
 
   /** Asks the engine something that changes nothing. */
   ask<T>(question: (engine: EngineOf<B>) => T): T {
-    if (!this.#engine) throw closed();
+    if (!this.#engine) throw this.#failure ?? closed();
     try {
       return question(this.#engine);
     } catch (thrown) {
@@ -137,6 +138,17 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
       }
     }
     for (const room of touched) room.settle();
+    notify();
+  }
+
+  /** The documents stay readable, and unsent edits stay on the device, for the next page to send. */
+  #fail(failure: CoroomError): void {
+    [this.#engine, this.#failure] = [undefined, failure];
+    for (const settle of this.#tickets.values()) settle(failure);
+    for (const room of this.rooms.values()) {
+      room.hear(["standing", "disconnected", room.access.value, [failure.code, failure.message], true]);
+      room.settle();
+    }
     notify();
   }
 
@@ -220,7 +232,7 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
   /** Counts one user less, and closes the room with the last. `forGood` is false when it may be resumed. */
   release(room: R, forGood: boolean, force: boolean): void {
     if (--room.users > 0 || !this.rooms.delete(room.id)) return;
-    this.call((engine) => engine.leave(room.id, forGood, force));
+    if (!this.#failure) this.call((engine) => engine.leave(room.id, forGood, force));
   }
 
   setPaused(paused: boolean): void {

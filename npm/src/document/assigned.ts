@@ -2,7 +2,8 @@
 // in any object: `(doc.tags ??= []).push("a")` works. Read back through the draft, a text() in it acts as a string.
 
 import { define, sourceOf } from "./snapshot.js";
-import { ListNode, MapNode, type Node, TextNode } from "./tree.js";
+import { TextNode } from "./text-node.js";
+import { ListNode, MapNode, type Node } from "./tree.js";
 import { isPlainObject, standIns, text } from "./values.js";
 
 type Container = Record<string, unknown>;

@@ -3,7 +3,8 @@
 import { invalid } from "../error.js";
 import { thawed, viewOf } from "./assigned.js";
 import { difference } from "./difference.js";
-import { isIndex, ListNode, MapNode, type Node, spliced, TextNode } from "./tree.js";
+import { TextNode } from "./text-node.js";
+import { isIndex, ListNode, MapNode, type Node, spliced } from "./tree.js";
 import { checkKey, Entries, encodeValue, shown, standIns, text } from "./values.js";
 import { DELETE, SET, SPLICE, type Step, TYPE, type WireEdit } from "./wire.js";
 

@@ -1,7 +1,8 @@
 // Nodes as the plain frozen values that applications read.
 
 import type { Table } from "./table.js";
-import { ListNode, MapNode, type Node, TextNode } from "./tree.js";
+import { TextNode } from "./text-node.js";
+import { ListNode, MapNode, type Node } from "./tree.js";
 
 /** Copying an object takes time for every key, so one with more keys than this is read through a proxy instead. */
 const WIDE = 1_000;

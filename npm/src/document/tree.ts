@@ -2,6 +2,7 @@
 // its plain frozen value when first asked. An edit copies only the nodes on its path.
 
 import { Table } from "./table.js";
+import { TextNode } from "./text-node.js";
 import {
   type Atom,
   DELETE,
@@ -17,23 +18,6 @@ import {
 } from "./wire.js";
 
 export type Node = Atom | TextNode | ListNode | MapNode;
-
-/** Also what `text()` gives. */
-export class TextNode {
-  readonly value: string;
-
-  constructor(value: string) {
-    this.value = value;
-  }
-
-  toString(): string {
-    return this.value;
-  }
-
-  toJSON(): string {
-    return this.value;
-  }
-}
 
 export class ListNode {
   items: Node[];
@@ -114,7 +98,7 @@ function changed(node: Node, edit: WireEdit, own: <N extends ListNode | MapNode>
     list.items = spliced(list.items, edit[3], edit[4], edit[5].map(fromWire));
     return list;
   }
-  return node instanceof TextNode && edit[0] === TYPE ? new TextNode(typed(node.value, edit)) : node;
+  return node instanceof TextNode && edit[0] === TYPE ? node.spliced(edit[3], edit[4], edit[5]) : node;
 }
 
 /** Splices in place where it can. Spreading a long list into arguments would overflow the stack. */
@@ -122,8 +106,4 @@ export function spliced<T>(items: T[], index: number, deleteCount: number, inser
   if (insert.length > 10_000) return [...items.slice(0, index), ...insert, ...items.slice(index + deleteCount)];
   items.splice(index, deleteCount, ...insert);
   return items;
-}
-
-export function typed(text: string, [, , , index, deleteCount, insert]: Extract<WireEdit, { 0: typeof TYPE }>): string {
-  return text.slice(0, index) + insert + text.slice(index + deleteCount);
 }

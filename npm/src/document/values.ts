@@ -2,7 +2,8 @@
 
 import { CoroomError, checkString, invalid, isWellFormed } from "../error.js";
 import { sourceOf } from "./snapshot.js";
-import { ListNode, MapNode, TextNode, toWire } from "./tree.js";
+import { TextNode } from "./text-node.js";
+import { ListNode, MapNode, toWire } from "./tree.js";
 import { LIST, MAP, type Step, type WireValue } from "./wire.js";
 
 /** Deeper than any relay allows, so that the relay's own limit gives the error. */

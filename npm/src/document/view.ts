@@ -4,7 +4,8 @@ import { Cell, Signal } from "../cell.js";
 import type { Delta, Untyped } from "../types.js";
 import { difference } from "./difference.js";
 import { plain } from "./snapshot.js";
-import { applied, child, MapNode, type Node, TextNode, typed } from "./tree.js";
+import { TextNode } from "./text-node.js";
+import { applied, child, MapNode, type Node } from "./tree.js";
 import { DELETE, SET, type Step, TYPE, type WireEdit } from "./wire.js";
 
 /** A root text by its name, or a text in `doc` by its path. */
@@ -29,7 +30,7 @@ export class Watch {
 export class View {
   tree = new MapNode();
   readonly doc = new Cell<Untyped>(plain(this.tree) as Untyped);
-  readonly rootTexts = new Map<string, string>();
+  readonly rootTexts = new Map<string, TextNode>();
   readonly watches = new Set<Watch>();
   /** Without the preview. */
   #stored = this.tree;
@@ -40,8 +41,8 @@ export class View {
   apply(edits: WireEdit[], local: boolean): void {
     this.#stored = applied(this.#stored, edits);
     for (const edit of edits) {
-      if (edit[0] === TYPE && edit[1] !== null)
-        this.rootTexts.set(edit[1], typed(this.rootTexts.get(edit[1]) ?? "", edit));
+      if (edit[0] !== TYPE || edit[1] === null) continue;
+      this.rootTexts.set(edit[1], (this.rootTexts.get(edit[1]) ?? new TextNode("")).spliced(edit[3], edit[4], edit[5]));
     }
     this.#batches.push([edits, local]);
   }
@@ -59,7 +60,7 @@ export class View {
     this.tree = applied(this.#stored, this.#preview);
     this.doc.value = plain(this.tree) as Untyped;
     for (const watch of this.watches) {
-      const [before, after] = [watch.content.value, this.textAt(watch.place) ?? ""];
+      const [before, after] = [watch.content.value, this.textAt(watch.place)?.value ?? ""];
       const exact = previewed && watch.place.root === null ? undefined : deltasOf(batches, watch.place);
       if (exact) {
         for (const [delta, local] of exact) watch.deltas.emit(delta, local);
@@ -75,10 +76,10 @@ export class View {
   }
 
   /** Absent when what is there is not a text. */
-  textAt({ root, path }: Place): string | undefined {
+  textAt({ root, path }: Place): TextNode | undefined {
     if (root !== null) return this.rootTexts.get(root);
     const node = this.nodeAt(path);
-    return node instanceof TextNode ? node.value : undefined;
+    return node instanceof TextNode ? node : undefined;
   }
 
   nodeAt(path: readonly Step[]): Node | undefined {

@@ -2,6 +2,7 @@
 
 import { record } from "../document/draft.js";
 import { keysOf, stepsOf } from "../document/paths.js";
+import { TextNode } from "../document/text-node.js";
 import { encodeValue, isPlainObject } from "../document/values.js";
 import type { WireEdit } from "../document/wire.js";
 import type { FullHandle, FullHost } from "../engine/full.js";
@@ -107,10 +108,7 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
       handle.check();
       const { rootTexts } = room.view;
       if (!rootTexts.has(checkString("the text's name", name)))
-        rootTexts.set(
-          name,
-          host.ask((engine) => engine.openText(room.id, name)),
-        );
+        rootTexts.set(name, new TextNode(host.ask((engine) => engine.openText(room.id, name))));
       return textOf(handle, editor, { root: name, path: [] });
     },
     flush: (options) => flush(handle, options?.signal),

@@ -1,4 +1,4 @@
-import { splitsPair } from "../document/difference.js";
+import type { TextNode } from "../document/text-node.js";
 import { shown } from "../document/values.js";
 import { type Place, Watch } from "../document/view.js";
 import { TYPE, type WireEdit } from "../document/wire.js";
@@ -16,14 +16,14 @@ export interface Editor {
 export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place: Place): Text {
   const { host, room } = handle;
   const { root, path } = place;
-  const present = (): string => {
+  const present = (): TextNode => {
     const content = room.view.textAt(place);
     if (content === undefined)
       throw invalid(`${shown(path)} is not a text(): make it with text("…"), or edit it with change`);
     return content;
   };
-  const get = (): string => room.view.textAt(place) ?? "";
-  const watch = new Watch(place, present());
+  const get = (): string => room.view.textAt(place)?.value ?? "";
+  const watch = new Watch(place, present().value);
   /** Only a text that someone listens to is looked at after each change. */
   const listening = (listen: () => () => void): (() => void) => {
     if (watch.listeners++ === 0) watch.content.value = get();
@@ -76,10 +76,10 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
   };
 }
 
-function checkPosition(content: string, index: number, what: string, maySplit = false): void {
-  if (!Number.isInteger(index) || index < 0 || index > content.length) {
-    throw invalid(`${what} is ${index}, outside the text: use a whole number from 0 to ${content.length}`);
+function checkPosition(content: TextNode, index: number, what: string, maySplit = false): void {
+  if (!Number.isInteger(index) || index < 0 || index > content.value.length) {
+    throw invalid(`${what} is ${index}, outside the text: use a whole number from 0 to ${content.value.length}`);
   }
-  if (!maySplit && splitsPair(content, index))
+  if (!maySplit && content.splitsPair(index))
     throw invalid(`${what} is ${index}, in the middle of a surrogate pair such as an emoji`);
 }

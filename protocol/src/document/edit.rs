@@ -76,7 +76,7 @@ impl Edit {
                     text.remove_range(txn, index, delete);
                 }
                 if !insert.is_empty() {
-                    text.insert_embed(txn, index, Typed(insert));
+                    text.insert_embed(txn, index, Letters(insert));
                 }
             }
             _ => return false,
@@ -140,9 +140,9 @@ impl Edit {
 ///
 /// `Text::insert` puts them after any deleted ones there. They then tie with what someone else typed after the deleted
 /// text, and the random client ids decide the order. `insert_embed` does not skip, and takes any content.
-struct Typed<'a>(&'a str);
+struct Letters<'a>(&'a str);
 
-impl Prelim for Typed<'_> {
+impl Prelim for Letters<'_> {
     type Return = Unused;
 
     fn into_content(self, _: &mut TransactionMut) -> (ItemContent, Option<Self>) {
@@ -152,9 +152,9 @@ impl Prelim for Typed<'_> {
     fn integrate(self, _: &mut TransactionMut, _: BranchPtr) {}
 }
 
-impl<'a> From<Typed<'a>> for EmbedPrelim<Typed<'a>> {
-    fn from(typed: Typed<'a>) -> Self {
-        Self::Shared(typed)
+impl<'a> From<Letters<'a>> for EmbedPrelim<Letters<'a>> {
+    fn from(letters: Letters<'a>) -> Self {
+        Self::Shared(letters)
     }
 }
 

@@ -16,6 +16,10 @@ impl IdRanges {
         self.0.is_empty()
     }
 
+    pub fn clients(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn insert(&mut self, client: u64, clocks: Range<u32>) {
         let ranges = self.0.entry(client).or_default();
         let first = ranges.partition_point(|&(_, end)| end < clocks.start);

@@ -4,11 +4,13 @@ mod coverage;
 mod scan;
 
 pub use coverage::{Coverage, IdRanges};
-pub use scan::{Block, Id, Place, Scan, scan, scan_blocks};
+pub use scan::{
+    Block, HAS_ORIGIN, HAS_RIGHT_ORIGIN, Id, MAX_PIECES, Place, STRING, Scan, scan, scan_blocks, scan_stored,
+};
 use yrs::updates::decoder::Decode;
 use yrs::{ReadTxn, Transact};
 
-use crate::{Code, Error};
+use crate::{Code, Error, varint};
 
 /// The update that changes nothing.
 pub const EMPTY: &[u8] = &[0, 0];
@@ -29,6 +31,24 @@ pub fn merge<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<u8>, Error> {
     }
 }
 
+/// Joins updates that each hold one writer's insertions and no deletions, without decoding them as [`merge`] does.
+/// The result has to be scanned, which refuses it if two have the same writer.
+pub fn side_by_side<B: AsRef<[u8]>>(updates: impl Iterator<Item = B>) -> Vec<u8> {
+    let updates: Vec<B> = updates.collect();
+    let sections = updates.iter().filter_map(|update| {
+        let section = update.as_ref().strip_prefix(&[1])?.strip_suffix(&[0])?;
+        let rest = &mut &section[..];
+        let (_blocks, writer) = (varint::read(rest)?, varint::read(rest)?);
+        // Yjs merges updates on the understanding that the highest writer comes first.
+        Some((std::cmp::Reverse(writer), section))
+    });
+    let mut joined = Vec::new();
+    varint::write(&mut joined, updates.len() as u64);
+    crate::order::sorted(sections).for_each(|(_, section)| joined.extend_from_slice(section));
+    joined.push(0);
+    joined
+}
+
 /// Applies an update that has passed [`scan`].
 pub fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> {
     txn.apply_update(yrs::Update::decode_v1(update).map_err(unreadable)?).map_err(unreadable)
@@ -37,7 +57,7 @@ pub fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> 
 /// Applies updates that have passed [`scan`], in order. A failure comes with the index of its update.
 pub fn apply_all<B: AsRef<[u8]>>(doc: &yrs::Doc, updates: impl IntoIterator<Item = B>) -> Result<(), (usize, Error)> {
     // On commit yrs joins a run of typed letters, in time that grows with the square of their number.
-    const TRANSACTION_BYTES: usize = 4 << 10;
+    const TRANSACTION_BYTES: usize = 16 << 10;
     let (mut txn, mut bytes) = (doc.transact_mut(), 0);
     for (index, update) in updates.into_iter().enumerate() {
         if bytes >= TRANSACTION_BYTES {
@@ -68,7 +88,7 @@ pub fn diff(doc: &yrs::Doc, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
 /// yrs reserves memory by the count at the front, and takes ids on trust.
 fn check_state_vector(bytes: &[u8]) -> Result<(), Error> {
     let mut rest = bytes;
-    let numbers: Vec<u64> = std::iter::from_fn(|| crate::varint::read(&mut rest)).collect();
+    let numbers: Vec<u64> = std::iter::from_fn(|| varint::read(&mut rest)).collect();
     let sound = numbers.split_first().is_some_and(|(&count, pairs)| {
         count * 2 == pairs.len() as u64 && pairs.chunks(2).all(|pair| pair[0] < 1 << 53 && pair[1] <= i32::MAX as u64)
     });

@@ -6,17 +6,22 @@ use std::collections::BTreeSet;
 
 use super::Coverage;
 use crate::document::DATA_ROOT;
-use crate::{Code, Error, varint};
+use crate::{Code, Error, Limits, varint};
 
 /// yrs subtracts clocks as signed 32-bit numbers.
 const MAX_CLOCK: u64 = i32::MAX as u64;
 /// JavaScript's largest exact integer.
 const MAX_CLIENT: u64 = (1 << 53) - 1;
 
+/// Writers, top-level keys, containers and values of embeds, in one update. Each takes a few bytes of it, and about a
+/// hundred of the relay's memory.
+pub const MAX_PIECES: usize = 1_000_000;
+
 const GC: u8 = 0;
 const SKIP: u8 = 10;
-const HAS_ORIGIN: u8 = 0x80;
-const HAS_RIGHT_ORIGIN: u8 = 0x40;
+pub const STRING: u8 = 4;
+pub const HAS_ORIGIN: u8 = 0x80;
+pub const HAS_RIGHT_ORIGIN: u8 = 0x40;
 const HAS_KEY: u8 = 0x20;
 const CONTENT_KIND: u8 = 0x1f;
 
@@ -50,35 +55,52 @@ pub struct Block {
     pub place: Place,
 }
 
+/// For an update that is not in a room yet.
 pub fn scan(update: &[u8], nesting: u32) -> Result<Scan, Error> {
-    scan_blocks(update, nesting, &mut |_| {})
+    Walk { rest: update, nesting, pieces_left: MAX_PIECES, found: Scan::default(), visit: &mut |_| {} }.run()
 }
 
-/// [`scan`], showing each block to `visit` on the way.
-pub fn scan_blocks(update: &[u8], nesting: u32, visit: &mut dyn FnMut(Block)) -> Result<Scan, Error> {
-    let mut walk = Walk { rest: update, nesting, found: Scan::default(), visit };
-    match walk.update() {
-        Ok(()) => Ok(walk.found),
-        Err(fault) => {
-            let offset = update.len() - walk.rest.len();
-            Err(Code::Invalid
-                .because(format!("not a valid Yjs update: {fault} (at byte {offset} of {})", update.len())))
-        }
-    }
+/// For what a room has taken, under whatever limits it had then.
+pub fn scan_stored(update: &[u8]) -> Result<Scan, Error> {
+    scan_blocks(update, &mut |_| {})
+}
+
+/// [`scan_stored`], showing each block to `visit` on the way.
+pub fn scan_blocks(update: &[u8], visit: &mut dyn FnMut(Block)) -> Result<Scan, Error> {
+    Walk { rest: update, nesting: Limits::MAX_NESTING, pieces_left: usize::MAX, found: Scan::default(), visit }.run()
 }
 
 type Step<T> = Result<T, &'static str>;
 
 const CUT_SHORT: &str = "it is cut short";
+const TOO_MANY: &str = "the edit has over a million objects, arrays, texts and writers: use fewer, or several rooms";
 
 struct Walk<'a> {
     rest: &'a [u8],
     nesting: u32,
+    pieces_left: usize,
     found: Scan,
     visit: &'a mut dyn FnMut(Block),
 }
 
 impl<'a> Walk<'a> {
+    fn run(mut self) -> Result<Scan, Error> {
+        let length = self.rest.len();
+        match self.update() {
+            Ok(()) => Ok(self.found),
+            Err(TOO_MANY) => Err(Code::TooLarge.because(TOO_MANY)),
+            Err(fault) => {
+                let offset = length - self.rest.len();
+                Err(Code::Invalid.because(format!("not a valid Yjs update: {fault} (at byte {offset} of {length})")))
+            }
+        }
+    }
+
+    fn spend(&mut self, pieces: usize) -> Step<()> {
+        self.pieces_left = self.pieces_left.checked_sub(pieces).ok_or(TOO_MANY)?;
+        Ok(())
+    }
+
     fn update(&mut self) -> Step<()> {
         self.per_client(|walk| {
             let blocks = walk.count()?;
@@ -113,6 +135,7 @@ impl<'a> Walk<'a> {
         let mut seen = BTreeSet::new();
         let clients = self.count()?;
         for _ in 0..clients {
+            self.spend(1)?;
             let client = section(self)?;
             if clients > 1 && !seen.insert(client) {
                 return Err("a client is listed twice");
@@ -148,6 +171,7 @@ impl<'a> Walk<'a> {
         if info & HAS_KEY != 0 {
             let key = self.string()?;
             if root == Some(DATA_ROOT) {
+                self.spend(1)?;
                 self.found.keys.push(key.into());
             }
         }
@@ -166,7 +190,11 @@ impl<'a> Walk<'a> {
             // No Yjs since version 13 writes this kind, and yrs misreads it.
             2 => return Err("it holds legacy JSON content"),
             3 => self.bytes().map(drop)?,
-            4 => return Ok(self.string()?.encode_utf16().count() as u64),
+            STRING => {
+                return self
+                    .string()
+                    .map(|text| if text.is_ascii() { text.len() } else { text.encode_utf16().count() } as u64);
+            }
             5 => self.json()?,
             6 => self.string().and_then(|_| self.json())?,
             7 => self.container()?,
@@ -182,6 +210,7 @@ impl<'a> Walk<'a> {
 
     fn container(&mut self) -> Step<()> {
         const XML_ELEMENT: u8 = 3;
+        self.spend(1)?;
         self.found.containers += 1;
         match self.take(1)?[0] {
             XML_ELEMENT => self.string().map(drop),
@@ -208,7 +237,9 @@ impl<'a> Walk<'a> {
 
     /// The JSON parser has its own bound on depth.
     fn json(&mut self) -> Step<()> {
-        yrs::Any::from_json(self.string()?).map(drop).map_err(|_| "an embed or format is not JSON")
+        let json = self.string()?;
+        self.spend(json.bytes().filter(|byte| b",{[".contains(byte)).count())?;
+        yrs::Any::from_json(json).map(drop).map_err(|_| "an embed or format is not JSON")
     }
 
     fn take(&mut self, bytes: usize) -> Step<&'a [u8]> {

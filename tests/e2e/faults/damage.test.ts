@@ -1,7 +1,9 @@
 import { text } from "coroom";
 import { expect, test } from "vitest";
+import { WebSocket } from "ws";
 import { backendFor } from "../../support/backend.ts";
 import { clientFor } from "../../support/clients.ts";
+import { startLink } from "../../support/link.ts";
 import { coded } from "../../support/observing.ts";
 import { freshDatabase } from "../../support/postgres.ts";
 import { startRelay } from "../../support/relay.ts";
@@ -66,3 +68,39 @@ test("an update that cannot be applied is reported, costs no unsent work, and is
   await mended.flush();
   expect((await backendFor(relay).room("board/mended").get()).doc).toEqual({ title: "Good and unsent" });
 });
+
+test("an engine that traps while it reads from the relay reports `corrupt`, and keeps the unsent work", async () => {
+  const relay = await startRelay();
+  const link = await startLink(relay);
+  const ada = await clientFor(relay, "ada", { via: link, WebSocket: Trapping }).join("board/1", {
+    initial: { title: text("") },
+  });
+  link.hold("up");
+  ada.text("title").insert(0, "Unsent");
+
+  Trapping.armed = true;
+  await backendFor(relay)
+    .room("board/1")
+    .patch([{ op: "add", path: "/other", value: 1 }]);
+
+  expect(await until(ada.error, Boolean)).toEqual(coded("corrupt", "reload"));
+  expect([ada.status.get(), ada.doc.get(), ada.saved.get()]).toEqual(["disconnected", { title: "Unsent" }, "memory"]);
+  expect(() => ada.text("title").insert(0, "x")).toThrow(coded("corrupt"));
+  await expect(ada.leave()).rejects.toEqual(coded("unsaved"));
+  await ada.leave({ force: true });
+});
+
+/** No update is known that makes yrs trap. This cuts the engine off in the same place, while it reads a frame. */
+class Trapping extends WebSocket {
+  static armed = false;
+
+  emit(name, ...rest) {
+    if (name !== "message" || !Trapping.armed) return super.emit(name, ...rest);
+    this.onmessage?.({
+      get data(): never {
+        throw new WebAssembly.RuntimeError("unreachable");
+      },
+    });
+    return true;
+  }
+}

@@ -70,6 +70,8 @@ pub struct Copy {
     /// The relay's log turned out to be another, and no write has said so yet. Only then may the stored checkpoint
     /// go down: otherwise a tab that is behind would hide what the copy holds beyond it.
     reset_unwritten: bool,
+    /// The stored ends whose content this tab holds.
+    ends: Vec<Checkpoint>,
     failures: u32,
     error: Option<Error>,
     /// Whether the store is known to have held this room.
@@ -108,6 +110,7 @@ impl Copy {
             writes: VecDeque::new(),
             broken: false,
             reset_unwritten: false,
+            ends: Vec::new(),
             failures: 0,
             error: None,
             exists: false,
@@ -172,8 +175,8 @@ impl Copy {
     }
 
     /// Reads the copy again, for the edits that other tabs have left in it.
-    pub fn reload(&mut self, cx: &mut Context, even_if_fresh: bool) {
-        if self.is_durable() && (even_if_fresh || cx.now >= self.loaded_at + FRESH_MS) {
+    pub fn reload(&mut self, cx: &mut Context) {
+        if self.is_durable() && cx.now >= self.loaded_at + FRESH_MS {
             self.request(cx, Operation::Load);
         }
     }
@@ -191,6 +194,11 @@ impl Copy {
             self.compact(cx);
         }
         Some(record)
+    }
+
+    /// For a tab that has applied all that it loaded.
+    pub fn take_over(&mut self, ends: Vec<Checkpoint>) {
+        self.ends = ends;
     }
 
     pub fn note_edit(&mut self, now: Millis, edit: &Unsent) {
@@ -241,7 +249,7 @@ impl Copy {
         (leaving || (now >= at && self.can_write())).then_some(self.broken)
     }
 
-    pub fn write(&mut self, cx: &mut Context, facts: Facts, whole: Option<Record>) {
+    pub fn write(&mut self, cx: &mut Context, facts: Facts, ends: Vec<Checkpoint>, whole: Option<Record>) {
         let buffer = std::mem::take(&mut self.buffer);
         self.writes.push_back(Write {
             started_at: cx.now,
@@ -249,9 +257,8 @@ impl Copy {
             whole: whole.is_some(),
             resets: self.reset_unwritten,
         });
-        let record =
-            Record { facts: Some(facts), acknowledged: buffer.acknowledged.clone(), ..whole.unwrap_or(buffer) }
-                .encode();
+        let (taken_over, acknowledged) = (std::mem::replace(&mut self.ends, ends.clone()), buffer.acknowledged.clone());
+        let record = Record { facts: Some(facts), acknowledged, ends, taken_over, ..whole.unwrap_or(buffer) }.encode();
         if std::mem::take(&mut self.broken) {
             self.writes.iter_mut().for_each(|write| write.has_edits = true);
         }

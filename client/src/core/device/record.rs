@@ -26,6 +26,12 @@ pub struct Record {
     /// Whoever crosses an edit off also puts its content in `updates`.
     pub acknowledged: IdRanges,
     pub span: Option<Span>,
+    /// All acknowledged content is in the logs that end at these. Tabs may have followed different logs, if the
+    /// database was restored from backup between them, and nothing here can tell. So only the relay can clear an end
+    /// that no tab has taken over.
+    pub ends: Vec<Checkpoint>,
+    /// Earlier ends whose content this record's writer answers for.
+    pub taken_over: Vec<Checkpoint>,
     pub facts: Option<Facts>,
 }
 
@@ -43,8 +49,7 @@ pub struct Span {
 pub struct Facts {
     pub access: Access,
     pub limits: Limits,
-    /// The copy has edits that the relay lost, and was not allowed to hand them back.
-    pub ahead: bool,
+
     pub session: Option<SessionFacts>,
 }
 
@@ -91,6 +96,8 @@ impl Record {
         self.merged_edits.extend(next.merged_edits);
         self.edits.extend(next.edits);
         self.acknowledged.extend(&next.acknowledged);
+        self.ends.retain(|end| !next.taken_over.contains(end) && !next.ends.contains(end));
+        self.ends.extend(next.ends);
         let reached = self.span.map(|span| span.to.revision);
         if let Some(span) = next
             .span

@@ -2,14 +2,16 @@
 
 mod changes;
 mod seed;
+mod typed;
 mod undo;
 
 use bytes::Bytes;
 use changes::Changes;
 use coroom_protocol::document::{DATA_ROOT, Edit, Step, locate, new_doc, read_text};
 use coroom_protocol::order::sorted;
-use coroom_protocol::{Code, Error, Limits, update, varint};
+use coroom_protocol::{Code, Error, update, varint};
 pub use seed::seed_part;
+use typed::Typed;
 pub use undo::Direction;
 use undo::Undo;
 use yrs::updates::decoder::Decode;
@@ -32,6 +34,7 @@ pub struct Document {
     data: MapRef,
     changes: Changes,
     texts: Vec<String>,
+    typed: Option<Typed>,
 }
 
 impl Document {
@@ -39,7 +42,7 @@ impl Document {
         let doc = new_doc(client);
         let (data, changes) = (doc.get_or_insert_map(DATA_ROOT), Changes::default());
         changes.watch_data(&data);
-        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new() }
+        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new(), typed: None }
     }
 
     /// Starts reporting the changes of a root text, and gives its content now.
@@ -58,11 +61,13 @@ impl Document {
 
     /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
+        self.typed = None;
         apply_all(&self.doc, updates, |_| {})
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
+        self.typed = None;
         let mut txn = self.doc.transact_mut();
         update::apply(&mut txn, update)?;
         Ok(!txn.insert_set().is_empty() || !txn.delete_set().is_empty() || txn.has_missing_updates())
@@ -76,12 +81,24 @@ impl Document {
     pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
         self.undo.begin_step(&self.doc, group);
         let mut txn = self.doc.transact_mut_with(OWN);
-        edits.retain(|edit| edit.apply(&mut txn));
-        let changed = !txn.insert_set().is_empty() || !txn.delete_set().is_empty();
-        let update = changed.then(|| txn.encode_update_v1().into());
+        let followed = match (&edits[..], &mut self.typed) {
+            // Applying an update also applies those that were waiting, which must not count as this client's.
+            ([edit], Some(typed)) if !txn.has_missing_updates() => typed.follow(edit),
+            _ => None,
+        };
+        let update = followed.filter(|update| update::apply(&mut txn, update).is_ok()).or_else(|| {
+            edits.retain(|edit| edit.apply(&mut txn));
+            let changed = !txn.insert_set().is_empty() || !txn.delete_set().is_empty();
+            let update = changed.then(|| txn.encode_update_v1());
+            self.typed = match (&edits[..], &update) {
+                ([edit], Some(update)) => Typed::learn(self.typed.take(), edit, update),
+                _ => None,
+            };
+            update
+        });
         drop(txn);
         self.undo.end_step(touches);
-        update
+        update.map(Bytes::from)
     }
 
     /// What the next undo or redo would touch, if there is one.
@@ -91,6 +108,7 @@ impl Document {
 
     /// Undoes or redoes one step. `None` if others have since made that a step with no effect.
     pub fn step(&mut self, direction: Direction) -> Option<Bytes> {
+        self.typed = None;
         self.undo.take_step(&self.doc, direction)
     }
 
@@ -169,17 +187,13 @@ pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
     let (doc, mut covered) = (new_doc(0), update::Coverage::default());
     apply_all(&doc, updates, |coverage| covered.extend(coverage)).ok()?;
     let state = doc.transact().encode_state_as_update_v1(&StateVector::default());
-    update::scan(&state, Limits::MAX_NESTING).ok()?.coverage.covers(&covered).then_some(state)
+    update::scan_stored(&state).ok()?.coverage.covers(&covered).then_some(state)
 }
 
 /// Scans and applies each update, and tells `covers` what it holds.
 fn apply_all<B: AsRef<[u8]>>(doc: &Doc, updates: &[B], mut covers: impl FnMut(&update::Coverage)) -> Result<(), Error> {
     for part in updates {
-        covers(
-            &update::scan(part.as_ref(), Limits::MAX_NESTING)
-                .map_err(|error| Code::Corrupt.because(error.message))?
-                .coverage,
-        );
+        covers(&update::scan_stored(part.as_ref()).map_err(|error| Code::Corrupt.because(error.message))?.coverage);
     }
     update::apply_all(doc, updates).map_err(|(_, error)| error)
 }

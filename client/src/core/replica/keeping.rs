@@ -1,6 +1,6 @@
 //! The replica and the device's copy: opening from it, writing to it, and leaving it in order.
 
-use coroom_protocol::{Access, Error};
+use coroom_protocol::{Access, Checkpoint, Error};
 
 use super::Replica;
 use crate::core::device::{Facts, Record, SessionFacts};
@@ -15,20 +15,14 @@ impl Replica {
         if record.span.zip(self.checkpoint).is_some_and(|(span, at)| span.to.epoch != at.epoch) {
             return;
         }
-        let relay_had = self.relay_had.take();
-        if !first && relay_had.is_none() && record.unsent().all(|edit| self.known.covers(&edit.ids)) {
-            return;
-        }
-        let content = record.content();
+        let unknown: Vec<_> = record.unsent().filter(|edit| !self.known.covers(&edit.ids)).collect();
+        // Later on only edits are taken: the rest comes from the relay, and might be of a log that the relay has lost.
+        let content = if first { record.content() } else { unknown.iter().map(|edit| edit.update.clone()).collect() };
         let whole = self.document.merge(&content).is_ok();
         self.report_changes(cx, false);
         self.mirror_updates(cx, &content);
         self.size += content.iter().map(|update| update.len()).sum::<usize>();
-        if relay_had.is_some_and(|theirs| self.hand_back(cx, &theirs).is_ok()) {
-            self.ahead = false;
-            self.copy.write_by(cx.now);
-        }
-        for edit in record.unsent() {
+        for edit in unknown {
             if !self.known.covers(&edit.ids) {
                 self.known.extend(&edit.ids);
                 self.made += 1;
@@ -38,14 +32,16 @@ impl Replica {
         if first {
             // A damaged copy is not shown. The relay sends the whole room, which is merged with what could be read.
             self.checkpoint = record.span.filter(|_| whole).map(|span| span.to);
+            self.ahead = record.ends.iter().any(|&end| Some(end) != self.checkpoint);
+            self.copy.take_over(record.ends);
             self.adopt_facts(cx, record.facts);
         }
     }
 
     fn adopt_facts(&mut self, cx: &mut Context, facts: Option<Facts>) {
         self.has_copy |= self.checkpoint.is_some();
-        let Some(Facts { access, limits, ahead, session }) = facts else { return };
-        (self.access, self.ahead) = (Some(access), ahead);
+        let Some(Facts { access, limits, session }) = facts else { return };
+        self.access = Some(access);
         if !cx.limits_are_current {
             cx.limits = limits;
         }
@@ -67,7 +63,9 @@ impl Replica {
         self.copy.compacted();
     }
 
+    /// The page may be about to go.
     pub fn write_now(&mut self, cx: &mut Context) {
+        self.send_everything(cx);
         self.write_copy(cx, true);
     }
 
@@ -116,8 +114,9 @@ impl Replica {
             entity_count: self.document.entity_count(),
             ..session
         });
-        let facts =
-            Facts { access: self.access.unwrap_or(Access::Write), limits: cx.limits, ahead: self.ahead, session };
-        self.copy.write(cx, facts, whole);
+        let facts = Facts { access: self.access.unwrap_or(Access::Write), limits: cx.limits, session };
+        // No log ends here, so whoever opens the copy next is ahead too.
+        let doubt = self.ahead.then(|| Checkpoint { checksum: self.writer, ..Checkpoint::default() });
+        self.copy.write(cx, facts, self.checkpoint.into_iter().chain(doubt).collect(), whole);
     }
 }

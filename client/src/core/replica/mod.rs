@@ -91,16 +91,15 @@ pub struct Replica {
     size: usize,
     copy: Copy,
     has_copy: bool,
-    /// This copy holds edits that the relay lost.
+    /// This copy may hold edits that the relay lost.
     ahead: bool,
-    /// The relay's state vector, from a reconciling join until the copy has been read again.
-    relay_had: Option<Bytes>,
     session: Option<SessionFacts>,
     /// A session with a secret cannot be made offline, since the secret would have to be stored.
     creating_with_secret: bool,
     /// Keys of `initial` that are not known to be seeded, and the request that is out for the first so many.
     seeds: Vec<(String, Value)>,
     seeding: Option<(u64, usize)>,
+    refused_seed: Option<Error>,
     locks: Locks,
     overlay: Overlay,
     mirrored: bool,
@@ -129,11 +128,12 @@ impl Replica {
             copy: Copy::new(room, name, options.durable),
             has_copy: false,
             ahead: false,
-            relay_had: None,
+
             session: None,
             creating_with_secret: false,
             seeds: Vec::new(),
             seeding: None,
+            refused_seed: None,
             locks: Locks::default(),
             overlay: Overlay::default(),
             mirrored: false,
@@ -144,6 +144,7 @@ impl Replica {
 
     pub(super) fn enter(&mut self, cx: &mut Context, options: Options, has_secret: bool) -> Result<(), Error> {
         editing::check_initial(&options.initial, &cx.limits)?;
+        self.refused_seed = None;
         self.seeds.extend(options.initial);
         let Some(NewSession { name }) = options.create else { return Ok(()) };
         if !name.is_empty() {
@@ -230,7 +231,7 @@ impl Replica {
     }
 
     pub(super) fn trouble(&self) -> Option<&Error> {
-        self.copy.error().or(self.locks.trouble.as_ref())
+        self.copy.error().or(self.locks.trouble.as_ref()).or(self.refused_seed.as_ref())
     }
 
     pub(super) fn is_loaded(&self) -> bool {

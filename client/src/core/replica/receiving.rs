@@ -85,11 +85,11 @@ impl Replica {
             DocumentNews::Piece(piece) => self.transfer.add(&piece),
             DocumentNews::Synced(synced) => self.synced(cx, *synced)?,
             DocumentNews::Update { at, update } => {
-                self.reach(at)?;
+                self.reach(cx, at)?;
                 self.arrived.0.push(update);
             }
             DocumentNews::Ack { seq, at } => {
-                at.map_or(Ok(()), |at| self.reach(at))?;
+                at.map_or(Ok(()), |at| self.reach(cx, at))?;
                 if let Some((_, count)) = self.seeding.take_if(|(seeding, _)| *seeding == seq) {
                     self.seeds.drain(..count);
                 }
@@ -115,12 +115,13 @@ impl Replica {
         if !self.has_copy || error.code == Code::Unavailable {
             return Err(error);
         }
-        (self.seeding, self.seeds, self.locks.trouble) = (None, Vec::new(), Some(error));
+        (self.seeding, self.seeds, self.refused_seed) = (None, Vec::new(), Some(error));
         Ok(())
     }
 
-    fn reach(&mut self, at: Checkpoint) -> Result<(), Error> {
+    fn reach(&mut self, cx: &mut Context, at: Checkpoint) -> Result<(), Error> {
         if self.arrived.1.or(self.checkpoint).is_none_or(|last| last.revision + 1 != at.revision) {
+            self.apply_remote(cx)?;
             return Err(Code::Unavailable.because("a revision went missing on the way"));
         }
         self.arrived.1 = Some(at);
@@ -141,10 +142,7 @@ impl Replica {
         match reconcile {
             Some(theirs) if writes => {
                 self.hand_back(cx, &theirs)?;
-                // Another tab may have stored lost edits that this one never saw. Until the copy has been read again
-                // it stays marked as ahead, since the new checkpoint would otherwise hide them for good.
-                self.ahead = self.copy.is_durable();
-                self.relay_had = self.ahead.then_some(theirs);
+                self.ahead = false;
             }
             Some(theirs) => self.ahead = update::has_insertions(&self.document.diff(&theirs)?),
             None if self.ahead && writes => {
@@ -155,13 +153,13 @@ impl Replica {
         self.link = Some(Link { channel, peer, syncing: false });
         self.locks.synced(cx.now, channel, peer, locks);
         if is_return {
-            self.copy.reload(cx, self.relay_had.is_some());
+            self.copy.reload(cx);
         }
         Ok(())
     }
 
     /// Queues all that is here beyond the relay's state vector. It is stored in one record with the new checkpoint.
-    pub(super) fn hand_back(&mut self, cx: &mut Context, state_vector: &[u8]) -> Result<(), Error> {
+    fn hand_back(&mut self, cx: &mut Context, state_vector: &[u8]) -> Result<(), Error> {
         let lost = self.document.diff(state_vector)?;
         if lost != update::EMPTY {
             self.made += 1;

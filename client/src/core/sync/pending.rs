@@ -9,7 +9,7 @@ use coroom_protocol::update::{self, IdRanges};
 use coroom_protocol::{Code, Error, Limits, Millis};
 use serde::{Deserialize, Serialize};
 
-use crate::core::io::Context;
+use crate::core::io::{Context, earliest};
 
 /// Edits that may be unanswered at once. Within this each is its own revision; a backlog beyond it goes merged.
 const WINDOW: usize = 64;
@@ -18,6 +18,8 @@ const WINDOW_BYTES: usize = 1 << 20;
 const PIECE_BYTES: usize = 256 << 10;
 /// While nothing can be sent, each run of this many edits is merged, so that the queue stays short.
 const LOOSE_EDITS: usize = 256;
+/// While an edit is unanswered, sends are this far apart, so that a burst costs few frames. Fingers are slower.
+const PACE_MS: Millis = 4;
 const BUSY_RETRY_MS: Millis = 250;
 /// Someone may delete enough to make room.
 const FULL_RETRY_MS: Millis = 3_000;
@@ -56,6 +58,9 @@ pub struct Pending {
     last_seq: u64,
     refusal: Option<Error>,
     retry_at: Option<Millis>,
+    sent_at: Millis,
+    /// Something is waiting for the pace.
+    paced: bool,
 }
 
 impl Pending {
@@ -77,7 +82,7 @@ impl Pending {
     }
 
     pub fn deadline(&self) -> Option<Millis> {
-        self.retry_at
+        earliest(self.retry_at, self.paced.then_some(self.sent_at + PACE_MS))
     }
 
     pub fn new_seq(&mut self) -> u64 {
@@ -105,6 +110,16 @@ impl Pending {
                 .iter_mut()
                 .filter(|item| item.stage == Stage::Refused)
                 .for_each(|item| item.stage = Stage::Queued);
+        }
+        let stage = |item: Option<&Item>| item.map(|item| item.stage);
+        self.paced = !everything
+            && cx.now < self.sent_at + PACE_MS
+            && matches!(
+                (stage(self.items.front()), stage(self.items.back())),
+                (Some(Stage::Sent(_)), Some(Stage::Queued))
+            );
+        if self.paced {
+            return;
         }
         let sent = self.items.iter().filter(|item| matches!(item.stage, Stage::Sent(_)));
         let (mut count, mut bytes) =
@@ -134,6 +149,7 @@ impl Pending {
             let seq = self.new_seq();
             (count, bytes, self.items[index].stage) = (count + 1, bytes + update.len(), Stage::Sent(seq));
             self.loose = self.loose.min(self.items.len() - index - 1);
+            self.sent_at = cx.now;
             cx.send(channel, &ToRelay::Document(DocumentRequest::Edit { seq, update, bulk }));
         }
     }
@@ -164,7 +180,7 @@ impl Pending {
         self.items.iter_mut().for_each(|item| item.stage = Stage::Queued);
         // Merged with an edit that a full room refused, a deletion could not go ahead to make space for it.
         self.flowing = self.refusal().is_some();
-        (self.refusal, self.retry_at) = (None, None);
+        (self.refusal, self.retry_at, self.paced) = (None, None, false);
     }
 
     fn merge_from(&mut self, start: usize, limits: &Limits) {

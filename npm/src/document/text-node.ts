@@ -1,0 +1,49 @@
+import { splitsPair } from "./difference.js";
+
+/** The middle piece is cut anew once it is this long. */
+const MIDDLE = 512;
+/** How much of the text before an edit goes into a new middle piece, for backspace to take. */
+const BEHIND = 64;
+
+/**
+ * A text in the document, and also what `text()` gives. Engines join strings lazily, but copy the whole to cut or index
+ * the result. So this remembers three pieces around the last edit, and typing on touches only the short middle one.
+ */
+export class TextNode {
+  readonly value: string;
+  #pieces: readonly [head: string, middle: string, tail: string];
+
+  constructor(value: string) {
+    this.value = value;
+    this.#pieces = ["", "", value];
+  }
+
+  spliced(index: number, deleteCount: number, insert: string): TextNode {
+    let [head, middle, tail] = this.#pieces;
+    const end = index + deleteCount;
+    if (index < head.length || end > head.length + middle.length || middle.length > MIDDLE) {
+      const [from, to] = [Math.max(0, index - BEHIND), end + BEHIND];
+      [head, middle, tail] = [this.value.slice(0, from), this.value.slice(from, to), this.value.slice(to)];
+    }
+    middle = middle.slice(0, index - head.length) + insert + middle.slice(end - head.length);
+    const next = new TextNode(head + middle + tail);
+    next.#pieces = [head, middle, tail];
+    return next;
+  }
+
+  /** Whether `index` lies between the two halves of a surrogate pair. */
+  splitsPair(index: number): boolean {
+    const [head, middle, tail] = this.#pieces;
+    const inside = index - head.length;
+    const isNear = inside > 0 && (inside < middle.length || tail === "");
+    return isNear ? splitsPair(middle, inside) : splitsPair(this.value, index);
+  }
+
+  toString(): string {
+    return this.value;
+  }
+
+  toJSON(): string {
+    return this.value;
+  }
+}
