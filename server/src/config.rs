@@ -25,6 +25,8 @@ pub struct Config {
     /// How long the log is kept.
     pub history: Duration,
     pub webhook: Option<Webhook>,
+    /// Without one, documents are built in this process, and a writer can make that take all its memory.
+    pub worker: Option<Worker>,
     /// What clients are told, and refuse first.
     pub limits: Limits,
     /// What only the relay counts.
@@ -46,6 +48,24 @@ impl Webhook {
 
     pub fn new(url: impl Into<String>, secret: impl Into<String>) -> Self {
         Self { url: url.into(), secret: secret.into(), debounce: Self::DEFAULT_DEBOUNCE }
+    }
+}
+
+/// The child processes in which documents are built: for snapshots, diffs, JSON and restoring.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Worker {
+    /// A `coroom-relay` binary of this version.
+    pub program: PathBuf,
+    /// The most that each may use. Only Linux enforces it.
+    pub memory_bytes: u64,
+}
+
+impl Worker {
+    pub const DEFAULT_MEMORY_BYTES: u64 = 1 << 30;
+
+    pub fn new(program: impl Into<PathBuf>) -> Self {
+        Self { program: program.into(), memory_bytes: Self::DEFAULT_MEMORY_BYTES }
     }
 }
 
@@ -89,6 +109,7 @@ impl Default for Config {
             presence_ttl: Duration::from_secs(90),
             history: Duration::from_secs(30 * 24 * 60 * 60),
             webhook: None,
+            worker: None,
             limits: Limits::default(),
             quotas: Quotas::default(),
         }

@@ -5,8 +5,10 @@ use std::borrow::Cow;
 use coroom_protocol::{Code, Error};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 /// What is wrong with some JSON, and in which field if it is only a field.
+#[derive(Serialize, Deserialize)]
 pub struct Fault {
     pub field: Option<String>,
     pub error: Error,

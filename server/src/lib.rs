@@ -40,6 +40,6 @@ pub use async_trait::async_trait;
 pub use auth::{Authorizer, Caller, GroupVisibility, Identity, Person, Tokens, VisibilityPolicy};
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use config::{Config, Quotas, Webhook};
+pub use config::{Config, Quotas, Webhook, Worker};
 pub use coroom_protocol::{Access, Code, Error, Limits, RoomName};
 pub use relay::{Builder, Relay, StartError};

@@ -10,7 +10,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::auth::{Authorizer, GroupVisibility, OpenMode, VisibilityPolicy};
 use crate::cluster::{Links, Local, Ownership, Redis};
-use crate::crdt::Costly;
+use crate::crdt::{Costly, Workers};
 use crate::doors::{self, Doors};
 use crate::gate::Gate;
 use crate::room::Rules;
@@ -87,11 +87,13 @@ impl Builder {
             visibility: visibility.clone(),
         };
         let costly = Arc::new(Costly::new(config.quotas.costly_queue));
+        let workers = Arc::new(Workers::new(config.worker.clone()));
         let committer = Committer::start(store.clone());
         let jobs = Jobs {
             store: store.clone(),
             committer,
             costly: costly.clone(),
+            workers: workers.clone(),
             webhooks: webhooks.clone(),
             history: clock::millis(config.history),
         };
@@ -99,7 +101,7 @@ impl Builder {
         let router = Router::new(rules, jobs, ownership.clone(), links.clone());
 
         let mut background = JoinSet::new();
-        background.spawn(history::keep_pruning(store.clone(), config.history));
+        background.spawn(history::keep_pruning(store.clone(), workers.clone(), config.history));
         if let Some((links, subscription)) = backplane {
             background.spawn(links.keep_receiving(router.clone(), subscription));
         }
@@ -125,6 +127,7 @@ impl Builder {
             ownership,
             visibility,
             costly,
+            workers,
             draining: CancellationToken::new(),
             closing: CancellationToken::new(),
             sockets: TaskTracker::new(),
@@ -181,6 +184,8 @@ fn check(config: &Config) -> Result<(), StartError> {
         format!("--allow-origin {origin:?} is not an origin: write it like https://app.example.com")
     } else if let Some(folder) = config.static_dir.as_ref().filter(|folder| !folder.is_dir()) {
         format!("--static {} is not a folder", folder.display())
+    } else if let Some(worker) = config.worker.as_ref().filter(|worker| !worker.program.is_file()) {
+        format!("there is no worker program at {}: give the path of coroom-relay", worker.program.display())
     } else if config.presence_ttl.is_zero() {
         "--presence-ttl must be more than 0".into()
     } else {

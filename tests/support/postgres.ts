@@ -20,6 +20,7 @@ export interface Database {
 
 /** A server, which also stands for its default database. */
 export interface Postgres extends Database {
+  readonly pid: number | undefined;
   /** Shuts down cleanly, closing every connection. */
   stop(): Promise<void>;
   /** Ends without a checkpoint, so that the next start has to recover. */
@@ -63,6 +64,9 @@ export async function startPostgres({ maxFileKiB }: { maxFileKiB?: number } = {}
   };
   const postgres: Postgres = {
     ...databaseAt(`postgres://postgres@127.0.0.1:${port}/postgres`),
+    get pid() {
+      return server?.pid;
+    },
     stop: () => end("SIGINT"),
     crash: () => end("SIGQUIT"),
     async start() {

@@ -9,6 +9,7 @@ import { freePort } from "./ports.ts";
 /** A Redis that keeps nothing on disk. */
 export interface Redis {
   readonly url: string;
+  readonly pid: number | undefined;
   /** Runs one command, and gives the lines of its answer. */
   command(...words: string[]): Promise<string[]>;
   /** SIGKILL. */
@@ -25,6 +26,9 @@ export async function startRedis(settings: string[] = []): Promise<Redis> {
   let server: Child | undefined;
   const redis: Redis = {
     url: `redis://127.0.0.1:${port}`,
+    get pid() {
+      return server?.pid;
+    },
     async command(...words) {
       const { stdout } = await promisify(execFile)(cli, ["-e", "-p", port, ...words]);
       return stdout.split("\n").filter(Boolean);

@@ -2,8 +2,8 @@
 
 use std::io::{self, Read, Write};
 
-use coroom_protocol::update::scan;
-use coroom_protocol::{Checkpoint, Code, Error, Limits, Millis, check_label, digest, frame};
+use coroom_protocol::update::scan_stored;
+use coroom_protocol::{Checkpoint, Code, Error, Millis, check_label, digest, frame};
 use serde::{Deserialize, Serialize};
 
 use crate::store::{Contents, Keep, LogRow, Member, RoomKey, Session, Snapshot, Version};
@@ -63,8 +63,7 @@ impl Room {
             .chain([&self.heading.key.tenant])
             .try_for_each(|label| check_label("a name", label))
             .map_err(|error| fault(&error.message))?;
-        let well_formed =
-            |update: &[u8]| scan(update, Limits::MAX_NESTING).map(drop).map_err(|error| fault(&error.message));
+        let well_formed = |update: &[u8]| scan_stored(update).map(drop).map_err(|error| fault(&error.message));
         for snapshot in snapshots {
             snapshot.is_intact().then_some(()).ok_or_else(|| fault("a snapshot does not match its checksum"))?;
             well_formed(&snapshot.state)?;

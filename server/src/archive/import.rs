@@ -79,7 +79,7 @@ async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Targ
     let mut bytes = Vec::new();
     open(path)?.take(u64::from(limits.room_bytes) * 4 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     limits.check_room(bytes.len().div_ceil(4))?;
-    let update = crdt::run(move || match update::scan(&bytes, limits.nesting) {
+    let update = crdt::on_thread(move || match update::scan(&bytes, limits.nesting) {
         _ if y_sweet::recognises(&bytes) => merged(y_sweet::updates(&bytes.into())?, &limits),
         // A Yjs state may well start with a byte that looks like JSON, but JSON never passes the scan.
         Ok(_) => merged(vec![bytes.into()], &limits),

@@ -1,11 +1,12 @@
 //! A flag for each limit.
 
 use std::num::NonZeroU32;
+use std::path::PathBuf;
 
 use bytesize::ByteSize;
 use clap::Args;
 
-use crate::{Limits, Quotas};
+use crate::{Limits, Quotas, Worker};
 
 #[derive(Args)]
 #[command(next_help_heading = "Limits")]
@@ -98,6 +99,10 @@ pub struct LimitOptions {
     #[arg(long, env = "COROOM_MAX_COSTLY_QUEUE")]
     #[arg(value_name = "N", default_value_t = Quotas::default().costly_queue)]
     max_costly_queue: u32,
+    /// Each child process that builds a document, for a snapshot, a diff or the HTTP API
+    #[arg(long, env = "COROOM_MAX_WORKER_MEMORY")]
+    #[arg(value_name = "SIZE", default_value_t = ByteSize(Worker::DEFAULT_MEMORY_BYTES), value_parser = worker_memory)]
+    max_worker_memory: ByteSize,
     /// HTTP heartbeats a minute, for each user
     #[arg(long, env = "COROOM_MAX_HEARTBEAT_RATE")]
     #[arg(value_name = "N", default_value_t = Quotas::default().heartbeats_per_minute)]
@@ -128,6 +133,13 @@ impl LimitOptions {
         }
     }
 
+    pub fn worker(&self) -> std::io::Result<Worker> {
+        // Unlike the binary's path, this still names the running version after an upgrade has replaced the file.
+        let running = Some(PathBuf::from("/proc/self/exe")).filter(|link| link.is_file());
+        let program = running.map_or_else(std::env::current_exe, Ok)?;
+        Ok(Worker { program, memory_bytes: self.max_worker_memory.as_u64() })
+    }
+
     pub fn quotas(&self) -> Quotas {
         Quotas {
             auth_timeout: self.auth_timeout.into(),
@@ -147,6 +159,10 @@ impl LimitOptions {
             writes_per_minute: self.max_write_rate,
         }
     }
+}
+
+fn worker_memory(text: &str) -> Result<ByteSize, &'static str> {
+    text.parse().ok().filter(|&size| size >= ByteSize::mib(16)).ok_or("write a size of 16MiB or more, such as 2GiB")
 }
 
 /// Bytes, written as `512`, `8KiB` or `16MiB`.

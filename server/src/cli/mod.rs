@@ -40,6 +40,9 @@ enum Command {
     Import(transfer::ImportOptions),
     /// Exit with 0 if the relay on this machine is ready, for a container's health check
     Health(health::Options),
+    /// Started by `serve`, never by hand
+    #[command(hide = true)]
+    Worker { memory_bytes: u64 },
 }
 
 pub fn main() -> ExitCode {
@@ -64,6 +67,7 @@ pub fn main() -> ExitCode {
         Command::Export(options) => block_on(transfer::export(options)),
         Command::Import(options) => block_on(transfer::import(options)),
         Command::Health(options) => health::run(&options),
+        Command::Worker { memory_bytes } => crate::crdt::serve_as_worker(memory_bytes).map_err(StartError::new),
     };
     result.map_or_else(
         |error| {

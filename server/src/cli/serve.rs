@@ -111,24 +111,30 @@ pub fn run(options: Options) -> Result<(), StartError> {
     let json = options.observing.log_format == LogFormat::Json;
     // The exporter's blocking client has to be made and dropped outside the runtime.
     let spans = telemetry::install_logging(json, options.observing.otlp_endpoint.as_deref())?;
+    // Each socket is an open file, and the usual soft limit is 1,024.
+    let _ = rlimit::increase_nofile_limit(u64::MAX);
     let result = super::block_on(serve(options, json));
     spans.iter().for_each(|provider| drop(provider.shutdown()));
     result
 }
 
 async fn serve(options: Options, json: bool) -> Result<(), StartError> {
-    let config = Config {
-        database_url: options.database.read()?,
-        redis_url: value_or_file(options.redis_url, options.redis_url_file)?,
-        allow_origins: options.allow_origin,
-        static_dir: options.static_dir,
-        idle_close: options.idle_close.into(),
-        presence_ttl: options.presence_ttl.into(),
-        history: options.history.into(),
-        webhook: options.webhook.read()?,
-        limits: options.limits.limits(),
-        quotas: options.limits.quotas(),
-    };
+    let config =
+        Config {
+            database_url: options.database.read()?,
+            redis_url: value_or_file(options.redis_url, options.redis_url_file)?,
+            allow_origins: options.allow_origin,
+            static_dir: options.static_dir,
+            idle_close: options.idle_close.into(),
+            presence_ttl: options.presence_ttl.into(),
+            history: options.history.into(),
+            webhook: options.webhook.read()?,
+            worker: Some(options.limits.worker().map_err(|cause| {
+                StartError::new(format!("cannot find this program, to start workers from: {cause}"))
+            })?),
+            limits: options.limits.limits(),
+            quotas: options.limits.quotas(),
+        };
     let header_timeout = config.quotas.auth_timeout;
     let (builder, open) = options.identity.apply(Relay::builder(config))?;
     if open && !options.listen.ip().is_loopback() {

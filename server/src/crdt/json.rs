@@ -7,15 +7,26 @@ use bytes::Bytes;
 use coroom_protocol::document::{DATA_ROOT, Value, new_doc, read_text, writer_id};
 use coroom_protocol::{Code, Error};
 use json_patch::jsonptr::PointerBuf;
+use serde::Serialize;
 use serde_json::{Map, Value as Json};
+use utoipa::ToSchema;
 use yrs::{GetString, Map as _, Out, ReadTxn, Text, Transact};
 
 use crate::store::revisions::State;
 
 const LARGEST_EXACT: f64 = 9_007_199_254_740_992.0;
 
-/// `doc`, and the root texts.
-pub fn read(state: &State) -> Result<(Json, BTreeMap<String, String>), Error> {
+#[derive(Serialize, ToSchema)]
+pub struct Document {
+    pub revision: u64,
+    /// A `text()` reads as a string, and bytes as base64.
+    #[schema(value_type = Object)]
+    pub doc: Json,
+    /// The root texts, by name.
+    pub texts: BTreeMap<String, String>,
+}
+
+pub fn read(state: &State) -> Result<Document, Error> {
     let doc = super::build(state)?;
     let data = Out::YMap(doc.get_or_insert_map(DATA_ROOT));
     let txn = doc.transact();
@@ -25,7 +36,7 @@ pub fn read(state: &State) -> Result<(Json, BTreeMap<String, String>), Error> {
         let is_text = !text.get_string(&txn).is_empty() || (text.len(&txn) == 0 && map.len(&txn) == 0);
         is_text.then(|| (name.to_owned(), read_text(&txn, &text)))
     });
-    Ok((to_json(Value::read(&txn, &data, 0)), texts.collect()))
+    Ok(Document { revision: state.at.revision, doc: to_json(Value::read(&txn, &data, 0)), texts: texts.collect() })
 }
 
 /// The update that writes a new document. Strings at the `texts` pointers, where `*` is any key, become `text()`.

@@ -1,15 +1,21 @@
 //! The relay's few uses of yrs, all off the hot path: snapshots, diffs, JSON and restoring.
 
+mod child;
 pub mod json;
 pub mod patch;
 mod queue;
 pub mod restore;
+mod task;
+mod workers;
 
 use bytes::Bytes;
+pub use child::serve as serve_as_worker;
 use coroom_protocol::document::{new_doc, writer_id};
-use coroom_protocol::update::{self, Coverage, scan};
-use coroom_protocol::{Code, Error, Limits};
-pub use queue::{Costly, run};
+use coroom_protocol::update::{self, Coverage, scan_stored};
+use coroom_protocol::{Code, Error};
+pub use queue::Costly;
+pub use task::Task;
+pub use workers::{Workers, on_thread};
 use yrs::{Doc, ReadTxn, StateVector, Transact};
 
 use crate::store::revisions::State;
@@ -37,11 +43,7 @@ pub fn compact(state: &State) -> Result<Bytes, Error> {
     }
     let snapshot = build(state)?.transact().encode_state_as_update_v1(&StateVector::default());
     let unsound = |cause: &str| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
-    if !scan(&snapshot, Limits::MAX_NESTING)
-        .map_err(|error| unsound(&error.message))?
-        .coverage
-        .covers(&coverage(state)?)
-    {
+    if !scan_stored(&snapshot).map_err(|error| unsound(&error.message))?.coverage.covers(&coverage(state)?) {
         return Err(unsound("it would lose edits"));
     }
     update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(|error| unsound(&error.message))?;
@@ -56,7 +58,7 @@ pub fn diff(state: &State, state_vector: &[u8]) -> Result<Bytes, Error> {
 pub fn coverage(state: &State) -> Result<Coverage, Error> {
     let mut coverage = Coverage::default();
     for part in state.parts() {
-        coverage.extend(&scan(part, Limits::MAX_NESTING)?.coverage);
+        coverage.extend(&scan_stored(part)?.coverage);
     }
     Ok(coverage)
 }

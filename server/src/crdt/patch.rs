@@ -5,17 +5,34 @@ use coroom_protocol::Error;
 use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value, is_readable_list};
 use json_patch::PatchOperation;
 use json_patch::jsonptr::Pointer;
+use serde::{Deserialize, Serialize};
 use yrs::{Any, Array, Map, Out, Transact, TransactionMut, WriteTxn};
 
 use super::json::{from_json, to_json};
+use crate::json_text::{self, Fault};
 use crate::store::revisions::State;
 
-/// The update that applies every operation, or why the patch does not fit this document.
-pub fn apply(
-    state: &State,
-    operations: Vec<PatchOperation>,
-    limits: coroom_protocol::Limits,
-) -> Result<Result<Bytes, String>, Error> {
+#[derive(Serialize, Deserialize)]
+pub enum Patched {
+    /// The update that applies every operation, and whether one of them is a `test`.
+    Edit {
+        update: Bytes,
+        tested: bool,
+    },
+    /// Why the patch does not fit this document.
+    Misfit(String),
+    Malformed(Fault),
+}
+
+pub fn apply(state: &State, json: &[u8], limits: coroom_protocol::Limits) -> Result<Patched, Error> {
+    let operations: Vec<PatchOperation> = match json_text::parse(json) {
+        Ok(operations) => operations,
+        Err(mut fault) => {
+            fault.error.message += r#". A patch is an array, such as [{"op":"replace","path":"/title","value":"New"}]"#;
+            return Ok(Patched::Malformed(fault));
+        }
+    };
+    let tested = operations.iter().any(|operation| matches!(operation, PatchOperation::Test(_)));
     let doc = super::build(state)?;
     let mut patcher = Patcher { txn: doc.transact_mut(), limits, added: 0 };
     for (index, operation) in operations.into_iter().enumerate() {
@@ -23,12 +40,14 @@ pub fn apply(
         match patcher.operate(operation) {
             Ok(()) => {}
             Err(Stop::Misfit(why)) => {
-                return Ok(Err(format!("operation {index}, at \"{path}\", does not fit the document: {why}")));
+                return Ok(Patched::Misfit(format!(
+                    "operation {index}, at \"{path}\", does not fit the document: {why}"
+                )));
             }
             Err(Stop::Refused(error)) => return Err(error),
         }
     }
-    Ok(Ok(patcher.txn.encode_update_v1().into()))
+    Ok(Patched::Edit { update: patcher.txn.encode_update_v1().into(), tested })
 }
 
 enum Stop {

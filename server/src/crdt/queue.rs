@@ -1,35 +1,14 @@
-//! Where costly work runs, and whose turn it is.
+//! Whose turn it is for costly work.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Weak};
+use std::sync::{Arc, Weak};
 
 use coroom_protocol::{Code, Error};
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-/// yrs recurses once for each level of nesting, and rooms admit no more than a few hundred. This has room for a
-/// hundred thousand, should the bound ever be evaded. Only what is touched takes memory.
-const STACK_BYTES: usize = 64 << 20;
 /// So few that one tenant never has every worker.
-const RUNNING_PER_TENANT: usize = 2;
-
-static WORKERS: LazyLock<Semaphore> = LazyLock::new(|| {
-    Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from).max(RUNNING_PER_TENANT + 1))
-});
-
-/// Runs `work` on a thread of its own. A panic in yrs becomes an error.
-pub async fn run<T: Send + 'static>(work: impl FnOnce() -> Result<T, Error> + Send + 'static) -> Result<T, Error> {
-    let permit = WORKERS.acquire().await;
-    let (done, result) = oneshot::channel();
-    let thread = std::thread::Builder::new().name("crdt".into()).stack_size(STACK_BYTES).spawn(move || {
-        let _permit = permit;
-        let _ = done.send(work());
-    });
-    thread.map_err(|cause| Code::Unavailable.because(format!("the relay cannot start a thread: {cause}")))?;
-    result.await.unwrap_or_else(|_| {
-        Err(Code::Corrupt.because("the room holds an update that cannot be applied: fork it at an earlier revision"))
-    })
-}
+pub const RUNNING_PER_TENANT: usize = 2;
 
 /// A queue for each tenant's costly requests.
 pub struct Costly {

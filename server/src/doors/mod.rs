@@ -22,7 +22,7 @@ use tower_http::services::ServeDir;
 use crate::Config;
 use crate::auth::VisibilityPolicy;
 use crate::cluster::Ownership;
-use crate::crdt::Costly;
+use crate::crdt::{Costly, Workers};
 use crate::gate::Gate;
 use crate::router::Router;
 use crate::store::Store;
@@ -38,6 +38,7 @@ pub struct Doors {
     pub ownership: Arc<dyn Ownership>,
     pub visibility: Arc<dyn VisibilityPolicy>,
     pub costly: Arc<Costly>,
+    pub workers: Arc<Workers>,
     pub allowances: Allowances,
     /// The relay is stopping, and takes no new sockets.
     pub draining: CancellationToken,

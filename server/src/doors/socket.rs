@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::response::Response;
-use bytes::Bytes;
+
 use coroom_protocol::frame::{self, Assembler, CONNECTION, Channel, FRAME_BYTES, Record};
 use coroom_protocol::message::{DocumentRequest, Join, ToClient, ToRelay, Welcome};
 use coroom_protocol::{Access, Code, Error, RoomName, VERSION};
@@ -22,7 +22,7 @@ use super::websocket::{self, Parting, Reader, Writer};
 use crate::auth::Caller;
 use crate::gate::Visitor;
 use crate::room::Arrival;
-use crate::router::{Outbox, Seat};
+use crate::router::{Outbox, Parcel, Seat};
 use crate::{clock, telemetry};
 
 pub async fn open(State(doors): State<Arc<Doors>>, request: Request) -> Result<Response, Problem> {
@@ -32,16 +32,16 @@ pub async fn open(State(doors): State<Arc<Doors>>, request: Request) -> Result<R
 async fn serve(doors: Arc<Doors>, mut reader: Reader, mut writer: Writer) {
     let outbox = Outbox::new(doors.config.quotas.backlog_bytes);
     let mut channels = HashMap::new();
-    let mut stalled_beats = 0;
-    let take = |beat: bool| {
+    let (mut stalled_beats, news) = (0, outbox.clone());
+    let take = move |beat: bool| {
         if beat {
-            stalled_beats = if outbox.take_stalled() { stalled_beats + 1 } else { 0 };
-            outbox.send(CONNECTION, ToClient::Heartbeat);
+            stalled_beats = if news.take_stalled() { stalled_beats + 1 } else { 0 };
+            news.send(CONNECTION, ToClient::Heartbeat);
         }
         if stalled_beats > 2 {
             return Err(Code::Unavailable.because("this client has stopped taking what it is sent"));
         }
-        Ok(outbox.take_frame().map(Bytes::from))
+        Ok(news.take_frame())
     };
     let parting = tokio::select! {
         biased;
@@ -57,9 +57,9 @@ async fn serve(doors: Arc<Doors>, mut reader: Reader, mut writer: Writer) {
     let last = |error: &Error| {
         let mut packer = frame::Packer::default();
         packer.push(CONNECTION, &frame::encode(&ToClient::Closed(error.clone())));
-        packer.take().into_iter().map(Bytes::from).collect()
+        packer.take().into_iter().map(Parcel::from).collect()
     };
-    writer.close(reader, parting, last).await;
+    writer.close(parting, last).await;
 }
 
 /// One channel, from its `Join` until its `Leave`.

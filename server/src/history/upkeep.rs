@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use coroom_protocol::{Checkpoint, Error, Millis};
 
+use crate::clock;
+use crate::crdt::{self, Task, Workers};
 use crate::store::revisions::{self, State};
 use crate::store::{Entry, Header, Keep, LogRow, RoomId, Snapshot, Store};
-use crate::{clock, crdt};
 
 /// Reading any revision opens the pack that holds it.
 const PACK_BYTES: usize = 128 << 10;
@@ -66,7 +67,7 @@ pub async fn tidy(store: &dyn Store, room: RoomId, snapshot: &Snapshot, history:
     loop {
         let rows = store.loose_log(room, snapshot.revision, PACK_ROWS).await?;
         let more = rows.len() == PACK_ROWS as usize;
-        let packs = crdt::run(move || {
+        let packs = crdt::on_thread(move || {
             let mut packer = Packer::new(history);
             let mut packs =
                 rows.iter().filter_map(|row| packer.push(row).transpose()).collect::<Result<Vec<_>, _>>()?;
@@ -82,12 +83,13 @@ pub async fn tidy(store: &dyn Store, room: RoomId, snapshot: &Snapshot, history:
     }
 }
 
-pub async fn snapshot_at(state: State, keep: Keep) -> Result<Snapshot, Error> {
-    crdt::run(move || Ok(Snapshot::new(state.at.revision, state.at.checksum, keep, crdt::compact(&state)?))).await
+pub async fn snapshot_at(workers: &Workers, state: State, keep: Keep) -> Result<Snapshot, Error> {
+    let at = state.at;
+    Ok(Snapshot::new(at.revision, at.checksum, keep, workers.run(Task::Compact(state)).await?))
 }
 
 /// Every node may run this: pruning twice does no harm.
-pub async fn keep_pruning(store: Arc<dyn Store>, history: Duration) {
+pub async fn keep_pruning(store: Arc<dyn Store>, workers: Arc<Workers>, history: Duration) {
     let every = (history / 10).clamp(Duration::from_millis(500), Duration::from_secs(60 * 60));
     loop {
         let cutoff = clock::now().saturating_sub(clock::millis(history));
@@ -95,7 +97,7 @@ pub async fn keep_pruning(store: Arc<dyn Store>, history: Duration) {
         while let Ok(rooms) = store.prunable(cutoff, after, 100).await {
             let Some(&(last, _)) = rooms.last() else { break };
             for (room, revision) in rooms {
-                if let Err(error) = prune(&*store, room, revision).await {
+                if let Err(error) = prune(&*store, &workers, room, revision).await {
                     tracing::warn!(room, %error, "a room's history cannot be pruned, and is kept");
                 }
             }
@@ -105,7 +107,7 @@ pub async fn keep_pruning(store: Arc<dyn Store>, history: Duration) {
     }
 }
 
-async fn prune(store: &dyn Store, id: RoomId, revision: u64) -> Result<(), Error> {
+async fn prune(store: &dyn Store, workers: &Workers, id: RoomId, revision: u64) -> Result<(), Error> {
     let state = revisions::state(store, &Header { id, ..Header::default() }, revision).await?;
-    Ok(store.prune(id, &snapshot_at(state, Keep::Base).await?).await?)
+    Ok(store.prune(id, &snapshot_at(workers, state, Keep::Base).await?).await?)
 }

@@ -1,7 +1,7 @@
 //! Joins and calls coming in, and seats going out.
 
 use bytes::Bytes;
-use coroom_protocol::frame::BODY_BYTES;
+use coroom_protocol::frame::PIECE_BYTES;
 use coroom_protocol::message::{DocumentNews, Holding, Joined, REPLAY_REVISIONS, Synced, ToClient};
 use coroom_protocol::{Access, Code, Error, update};
 use xxhash_rust::xxh64::Xxh64;
@@ -11,9 +11,6 @@ use super::log::Log;
 use super::{Amendment, Arrival, Call, CatchUp, Command, Effect, Job, Reply, Room, Seat, SeatId};
 use crate::gate::Grant;
 use crate::store::revisions::State;
-
-/// Leaves room for the tags and length around a piece, so that it fits one record.
-const PIECE_BYTES: usize = BODY_BYTES - 8;
 
 impl Room {
     /// Serves joins and calls in order, for as long as nothing has to be read or written first.

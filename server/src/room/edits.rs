@@ -1,9 +1,12 @@
 //! An edit's way: scanned, numbered, committed, and only then acknowledged and passed on.
 
+use std::collections::BTreeMap;
+
 use bytes::Bytes;
 use coroom_protocol::locks::Intent;
 use coroom_protocol::message::{DocumentNews, SeedPart, ToClient};
-use coroom_protocol::{Access, Code, Error, PeerId, update};
+use coroom_protocol::update::{self, Scan};
+use coroom_protocol::{Access, Code, Error, PeerId};
 
 use super::log::{Author, Staged};
 use super::{Reply, Room, SeatId};
@@ -26,19 +29,18 @@ impl Room {
 
     /// The first seed of a key wins. A loser's answer waits for the winner's commit, as any edit that adds nothing.
     pub(super) fn seed(&mut self, seat: SeatId, seq: u64, parts: Vec<SeedPart>) -> Result<(), Error> {
-        let mut wanted = vec![Bytes::from_static(update::EMPTY)];
+        let mut wanted = BTreeMap::new();
         for SeedPart { key, update } in parts {
             self.rules.limits.check_update(update.len(), true)?;
             if self.log.as_ref().is_some_and(|log| !log.has_had_key(&key)) {
-                if update::scan(&update, self.rules.limits.nesting)?.keys != [key] {
+                let Scan { keys, coverage, .. } = update::scan(&update, self.rules.limits.nesting)?;
+                if keys != [key.as_str()] || coverage.inserted.clients() != 1 || !coverage.deleted.is_empty() {
                     return Err(Code::Invalid.because("a seed must write exactly the key that it names"));
                 }
-                wanted.push(update);
+                wanted.entry(key).or_insert(update);
             }
         }
-        let merged = std::panic::catch_unwind(|| update::merge(&wanted));
-        let merged = merged.unwrap_or_else(|_| Err(Code::Invalid.because("the seeds contradict each other")))?;
-        self.stage_from(seat, Author::Seeder { seat, seq }, merged.into())
+        self.stage_from(seat, Author::Seeder { seat, seq }, update::side_by_side(wanted.values()).into())
     }
 
     pub(super) fn submit(

@@ -60,6 +60,8 @@ pub struct Life {
     announcing: bool,
     failures: u32,
     retry_at: Millis,
+    /// The soonest that the next commit may start.
+    commit_at: Millis,
     /// The soonest that the next snapshot may start.
     compact_at: Millis,
     compacted_at: Millis,
@@ -80,6 +82,7 @@ impl Life {
             announcing: false,
             failures: 0,
             retry_at: 0,
+            commit_at: 0,
             compact_at: 0,
             compacted_at: 0,
             committed_at: now,
@@ -98,6 +101,11 @@ impl Room {
     /// Commits what is staged, sends the peers away to find the room again, and ends.
     pub fn shut_down(&mut self) {
         self.end(Ending::Shutdown);
+    }
+
+    /// Lets edits gather, for a driver that would not pass them on sooner anyway.
+    pub fn hold_commits_until(&mut self, at: Millis) {
+        self.life.commit_at = at;
     }
 
     /// Ends at once, when this node can no longer be sure that the room is its own.
@@ -305,12 +313,15 @@ impl Room {
     }
 
     fn start_writes(&mut self, row: Owned) {
-        if let Some(members) = self.members.begin_write() {
+        // History shows an edit by its author's groups, so those are recorded beside the edit.
+        let urgent = self.is_ending() || !self.is_settled();
+        if let Some(members) = self.members.begin_write(self.now, urgent) {
             self.effects.push(Effect::Run(Job::RecordMembers(row, members)));
         }
         let compact = self.compaction_due().is_some_and(|at| at <= self.now);
         let Some(log) = &mut self.log else { return };
         if !self.life.appending
+            && self.now >= self.life.commit_at
             && let Some(batch) = log.begin_commit()
         {
             self.life.appending = true;
@@ -365,7 +376,13 @@ impl Room {
 
     pub(super) fn life_deadline(&self) -> Option<Millis> {
         let writes = match self.life.retry_at {
-            0 => self.compaction_due().into_iter().chain(self.life.announce_at).min(),
+            0 => {
+                let commit = Some(self.life.commit_at).filter(|&at| at > self.now && !self.is_settled());
+                [self.compaction_due(), self.life.announce_at, commit, self.members.deadline()]
+                    .into_iter()
+                    .flatten()
+                    .min()
+            }
             retry_at => Some(retry_at),
         };
         match self.life.phase {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use coroom_protocol::update::{Scan, scan};
+use coroom_protocol::update::{Scan, scan, scan_stored};
 use coroom_protocol::{Checkpoint, Code, Error, Limits, varint};
 
 use super::SeatId;
@@ -69,7 +69,7 @@ impl Log {
     pub fn load(state: State) -> Result<Self, Error> {
         let mut summary = Summary::default();
         for part in state.parts() {
-            let found = scan(part, Limits::MAX_NESTING)
+            let found = scan_stored(part)
                 .map_err(|error| Code::Corrupt.because(format!("the stored room is damaged: {error}")))?;
             summary.add(found);
         }
@@ -212,6 +212,7 @@ impl Log {
         self.tail = self.tail[offset..].to_vec();
         self.marks = self.marks[covered..].iter().map(|&(end, checksum)| (end - offset, checksum)).collect();
         (self.snapshot_at, self.snapshot) = (at, snapshot);
+        self.summary.forget_nesting();
     }
 
     fn extend_tail(&mut self, at: Checkpoint, update: &[u8]) {

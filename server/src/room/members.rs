@@ -8,8 +8,12 @@ use super::SeatId;
 use crate::auth::Person;
 use crate::store::Member;
 
+/// Comings and goings gather for this long, so that they share a commit and do not slow the join down.
+const GATHER_MS: Millis = 200;
+
 #[derive(Default)]
 pub struct Members {
+    write_at: Option<Millis>,
     present: BTreeMap<String, Visit>,
     unwritten: BTreeMap<String, Member>,
     /// What the running job is writing.
@@ -78,10 +82,19 @@ impl Members {
         std::mem::take(&mut self.readers)
     }
 
-    pub fn begin_write(&mut self) -> Option<Vec<Member>> {
+    pub fn deadline(&self) -> Option<Millis> {
+        self.write_at
+    }
+
+    pub fn begin_write(&mut self, now: Millis, urgent: bool) -> Option<Vec<Member>> {
         if !self.writing.is_empty() || self.unwritten.is_empty() {
+            self.write_at = None;
             return None;
         }
+        if now < *self.write_at.get_or_insert(now + GATHER_MS) && !urgent && self.readers.is_empty() {
+            return None;
+        }
+        self.write_at = None;
         self.writing = std::mem::take(&mut self.unwritten).into_values().collect();
         Some(self.writing.clone())
     }

@@ -3,36 +3,47 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_protocol::update::{Block, Id, Place, scan_blocks};
-use coroom_protocol::{Code, Error, Limits};
+use coroom_protocol::update::{Block, Id, MAX_PIECES, Place, scan_blocks};
+use coroom_protocol::{Code, Error};
+
+/// Bounds the memory of one room's record at about 150 MB. A container that holds something takes two.
+const MAX_ENTRIES: usize = 2 * MAX_PIECES;
 
 #[derive(Default)]
 pub struct Nesting {
     /// By first id: the clock after the run, and how many containers it is inside.
     runs: BTreeMap<Id, (u32, u32)>,
-    /// Blocks that came before the block that they rest on, by that block's id.
-    unplaced: BTreeMap<Id, Vec<Block>>,
+    /// Blocks that came before the block that they rest on, by that block's id and then their own.
+    unplaced: BTreeMap<(Id, Id), Block>,
 }
 
-/// What an update would add, kept apart until it is known to be within the limit.
+/// What an update would add, kept apart until it is known to be within the limits.
 #[derive(Default)]
 struct Trial {
     added: Nesting,
-    woken: BTreeSet<Id>,
+    woken: BTreeSet<(Id, Id)>,
     deepest: u32,
+}
+
+pub fn too_many_pieces() -> Error {
+    Code::TooLarge.because("the room has over a million objects, arrays, texts and writers: use several rooms")
 }
 
 impl Nesting {
     pub fn of<'a>(updates: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut nesting = Self::default();
         for update in updates {
-            nesting.keep(nesting.try_out(update));
+            nesting.keep(nesting.try_out(update, usize::MAX));
         }
         nesting
     }
 
     pub fn admit(&mut self, update: &[u8], limit: u32) -> Result<(), Error> {
-        let trial = self.try_out(update);
+        let room = MAX_ENTRIES.saturating_sub(self.entries());
+        let trial = self.try_out(update, room);
+        if trial.added.entries() > room {
+            return Err(too_many_pieces());
+        }
         // The characters of a text at the deepest level are one further in.
         if trial.deepest > limit + 1 {
             return Err(
@@ -43,12 +54,17 @@ impl Nesting {
         Ok(())
     }
 
-    fn try_out(&self, update: &[u8]) -> Trial {
+    fn entries(&self) -> usize {
+        self.runs.len() + self.unplaced.len()
+    }
+
+    /// Gives up once it has added more than `room` entries.
+    fn try_out(&self, update: &[u8], room: usize) -> Trial {
         let mut trial = Trial::default();
         let mut ready = Vec::new();
         // The update has been scanned before, so this cannot fail.
-        let _ = scan_blocks(update, Limits::MAX_NESTING, &mut |block| {
-            ready.push(block);
+        let _ = scan_blocks(update, &mut |block| {
+            ready.extend(Some(block).filter(|_| trial.added.entries() <= room));
             while let Some(block) = ready.pop() {
                 self.place(block, &mut trial, &mut ready);
             }
@@ -61,24 +77,28 @@ impl Nesting {
             Place::Top => 0,
             Place::Inside(id) | Place::Beside(id) => match trial.added.depth(id).or_else(|| self.depth(id)) {
                 Some(depth) => depth + u32::from(matches!(block.place, Place::Inside(_))),
-                None => return trial.added.unplaced.entry(id).or_default().push(block),
+                None => return trial.added.set_aside((id, block.id), block),
             },
         };
         trial.deepest = trial.deepest.max(depth);
         trial.added.insert(block.id, block.end, depth);
-        let span = block.id..(block.id.0, block.end);
-        ready.extend(trial.added.unplaced.extract_if(span.clone(), |_, _| true).flat_map(|(_, blocks)| blocks));
-        ready.extend(
-            self.unplaced.range(span).filter(|&(&id, _)| trial.woken.insert(id)).flat_map(|(_, blocks)| blocks),
-        );
+        let span = (block.id, (0, 0))..((block.id.0, block.end), (0, 0));
+        ready.extend(trial.added.unplaced.extract_if(span.clone(), |_, _| true).map(|(_, block)| block));
+        ready.extend(self.unplaced.range(span).filter(|&(&key, _)| trial.woken.insert(key)).map(|(_, block)| block));
+    }
+
+    /// A block may come again with more letters at its end.
+    fn set_aside(&mut self, key: (Id, Id), block: Block) {
+        let kept = self.unplaced.entry(key).or_insert(block);
+        kept.end = kept.end.max(block.end);
     }
 
     fn keep(&mut self, trial: Trial) {
-        for id in trial.woken {
-            self.unplaced.remove(&id);
+        for key in trial.woken {
+            self.unplaced.remove(&key);
         }
-        for (id, blocks) in trial.added.unplaced {
-            self.unplaced.entry(id).or_default().extend(blocks);
+        for (key, block) in trial.added.unplaced {
+            self.set_aside(key, block);
         }
         for (id, (end, depth)) in trial.added.runs {
             self.insert(id, end, depth);

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use coroom_protocol::update::{Coverage, Scan};
+use coroom_protocol::update::{Coverage, MAX_PIECES, Scan};
 use coroom_protocol::{Error, digest};
 
-use super::nesting::Nesting;
+use super::nesting::{Nesting, too_many_pieces};
 
 #[derive(Default)]
 pub struct Summary {
@@ -30,6 +30,11 @@ impl Summary {
         self.keys.contains(&digest(key.as_bytes()))
     }
 
+    /// After a snapshot, which has left out whatever was deleted.
+    pub fn forget_nesting(&mut self) {
+        self.nesting = None;
+    }
+
     /// Adds an update that is stored already.
     pub fn add(&mut self, found: Scan) {
         self.coverage.extend(&found.coverage);
@@ -45,6 +50,10 @@ impl Summary {
         limit: u32,
         earlier: impl Iterator<Item = &'a [u8]>,
     ) -> Result<(), Error> {
+        let writers = self.coverage.inserted.clients() + self.coverage.deleted.clients();
+        if writers + self.keys.len() > MAX_PIECES {
+            return Err(too_many_pieces());
+        }
         if self.nesting.is_some() || self.containers + found.containers > limit.into() {
             self.nesting.get_or_insert_with(|| Nesting::of(earlier)).admit(update, limit)?;
         }

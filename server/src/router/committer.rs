@@ -10,8 +10,8 @@ use tokio::time::Instant;
 use crate::store::{LogRow, Owned, Store, StoreError};
 use crate::telemetry;
 
-/// While commits are being shared, they start no closer together than this. A lone writer never waits.
-const BEAT: Duration = Duration::from_millis(4);
+/// After a commit that several edits shared, the next starts no sooner than this. An edit that comes alone never waits.
+const BEAT: Duration = Duration::from_millis(10);
 /// A larger row is committed by itself, so that other rooms' keystrokes do not wait behind it.
 const SHARED_ROW_BYTES: usize = 256 << 10;
 const BATCH_ROWS: usize = 1_000;
@@ -56,7 +56,7 @@ async fn keep_committing(store: Arc<dyn Store>, mut queue: mpsc::UnboundedReceiv
         batch.retain(|(_, done)| !done.is_closed());
         let (rows, waiting): (Vec<_>, Vec<Done>) = batch.drain(..).unzip();
         let result = commit(&*store, &rows).await;
-        let shared = rows.len() > 1 || !queue.is_empty();
+        let shared = edits_in(&rows) > 1 || !queue.is_empty();
         for (index, done) in waiting.into_iter().enumerate() {
             let _ = done.send(result.as_ref().map(|taken| taken.get(index) == Some(&true)).map_err(Error::clone));
         }
@@ -67,8 +67,11 @@ async fn keep_committing(store: Arc<dyn Store>, mut queue: mpsc::UnboundedReceiv
 }
 
 async fn commit(store: &dyn Store, rows: &[(Owned, LogRow)]) -> Result<Vec<bool>, Error> {
-    metrics::histogram!(telemetry::COMMIT_EDITS)
-        .record(rows.iter().map(|(_, row)| row.last + 1 - row.first).sum::<u64>() as f64);
+    metrics::histogram!(telemetry::COMMIT_EDITS).record(edits_in(rows) as f64);
     let result = tokio::time::timeout(TIMEOUT, store.append(rows)).await;
     Ok(result.unwrap_or_else(|_| Err(StoreError::Other("a commit timed out".into())))?)
+}
+
+fn edits_in(rows: &[(Owned, LogRow)]) -> u64 {
+    rows.iter().map(|(_, row)| row.last + 1 - row.first).sum()
 }

@@ -12,7 +12,7 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::sync::mpsc;
 use tracing::{Instrument, Span};
 
-use super::{Envelope, Outgoing, Shared, Sink, moved};
+use super::{Envelope, Outbox, Outgoing, Shared, Sink, moved};
 use crate::cluster::Lease;
 use crate::room::{Command, Effect, Job, Note, Outcome, Reply, Room, SeatId};
 use crate::store::RoomKey;
@@ -23,14 +23,24 @@ const TURN: usize = 256;
 /// A room with more seats than this gathers its news, since each message costs a socket write for every seat.
 const CROWD: usize = 16;
 /// The pause between deliveries grows with the crowd, up to this.
-const LONGEST_BEAT_MS: Millis = 40;
-const SEATS_PER_BEAT_MS: usize = 5;
+const LONGEST_BEAT_MS: Millis = 50;
+const SEATS_PER_BEAT_MS: usize = 4;
+/// Nobody hears of a crowd's edits before the beat, so their commit waits until this long before it.
+const COMMIT_LEAD_MS: Millis = 3;
+/// The sockets that a room writes to itself in one delivery. The others' tasks are woken, and share the cores.
+const DIRECT_WRITES: usize = 256;
 
 /// Runs one life of the room after another, for as long as joins or calls keep coming.
 pub(super) async fn run(shared: Arc<Shared>, key: RoomKey, mut inbox: mpsc::Receiver<Envelope>) {
     while let Some(first) = next_entry(&shared, &key, &mut inbox) {
-        let mut driver =
-            Driver { shared: &shared, key: &key, seats: HashMap::new(), held: Vec::new(), delivered_at: 0 };
+        let mut driver = Driver {
+            shared: &shared,
+            key: &key,
+            seats: HashMap::new(),
+            held: Vec::new(),
+            unflushed: Vec::new(),
+            delivered_at: 0,
+        };
         let claim = if shared.stopping.is_cancelled() { Ok(None) } else { shared.ownership.claim(&key).await };
         match claim {
             Ok(Some(lease)) => {
@@ -68,6 +78,10 @@ fn next_entry(shared: &Shared, key: &RoomKey, inbox: &mut mpsc::Receiver<Envelop
     entry
 }
 
+fn beat_for(seats: usize) -> Millis {
+    if seats > CROWD { ((seats / SEATS_PER_BEAT_MS) as Millis).min(LONGEST_BEAT_MS) } else { 0 }
+}
+
 struct Driver<'a> {
     shared: &'a Shared,
     key: &'a RoomKey,
@@ -75,6 +89,7 @@ struct Driver<'a> {
     /// News that waits for the next beat.
     held: Vec<(Vec<SeatId>, ToClient)>,
     delivered_at: Millis,
+    unflushed: Vec<Arc<Outbox>>,
 }
 
 struct Occupant {
@@ -112,6 +127,7 @@ impl<'a> Driver<'a> {
                 return false;
             }
             let size = room.seat_count();
+            room.hold_commits_until((self.delivered_at + beat_for(size)).saturating_sub(COMMIT_LEAD_MS));
             for effect in room.advance(now) {
                 match effect {
                     Effect::Send { to, message } => self.held.push((to, message)),
@@ -167,8 +183,7 @@ impl<'a> Driver<'a> {
 
     /// Sends what is held, unless the last delivery to this crowd was a moment ago. Then it gives when to.
     fn deliver(&mut self, now: Millis, crowd: usize, urgent: bool) -> Option<Millis> {
-        let beat =
-            if crowd > CROWD && !urgent { ((crowd / SEATS_PER_BEAT_MS) as Millis).min(LONGEST_BEAT_MS) } else { 0 };
+        let beat = if urgent { 0 } else { beat_for(crowd) };
         if now < self.delivered_at + beat {
             return (!self.held.is_empty()).then_some(self.delivered_at + beat);
         }
@@ -180,6 +195,9 @@ impl<'a> Driver<'a> {
                 ToClient::Closed(error) => to.into_iter().for_each(|seat| self.end(seat, Err(error.clone()))),
                 message => self.fan_out(to, message),
             }
+        }
+        for (index, outbox) in std::mem::take(&mut self.unflushed).into_iter().enumerate() {
+            if index < DIRECT_WRITES { outbox.flush() } else { outbox.wake() }
         }
         None
     }
@@ -200,7 +218,12 @@ impl<'a> Driver<'a> {
                 joining.finish(size);
             }
             match &occupant.sink {
-                Some(sink) => sink.tell(&message),
+                Some(Sink::Lane(outbox, channel)) => {
+                    if outbox.queue(*channel, message.clone()) {
+                        self.unflushed.push(outbox.clone());
+                    }
+                }
+                Some(Sink::Caller(_)) => {}
                 None => elsewhere.entry(seat.node).or_default().push(seat.number),
             }
         }

@@ -8,7 +8,7 @@ use coroom_protocol::message::{Holding, REPLAY_REVISIONS};
 use coroom_protocol::{Checkpoint, Code, Error, Millis};
 
 use super::Committer;
-use crate::crdt::{self, Costly};
+use crate::crdt::{self, Costly, Task, Workers};
 use crate::room::{Amendment, CatchUp, Job, Outcome};
 use crate::store::revisions::{self, State};
 use crate::store::{Header, Keep, NEWEST, NewRoom, Owned, RoomId, RoomKey, Session, Store, StoreError, Stored};
@@ -24,6 +24,7 @@ pub struct Jobs {
     pub store: Arc<dyn Store>,
     pub committer: Committer,
     pub costly: Arc<Costly>,
+    pub workers: Arc<Workers>,
     pub webhooks: Option<Arc<Webhooks>>,
     pub history: Millis,
 }
@@ -92,7 +93,7 @@ impl Jobs {
 
     async fn compact(&self, room: Owned, state: State) -> Result<(Checkpoint, Bytes), Error> {
         let at = state.at;
-        let snapshot = history::snapshot_at(state, Keep::Shortcut).await?;
+        let snapshot = history::snapshot_at(&self.workers, state, Keep::Shortcut).await?;
         self.store.save_snapshot(room.id, &snapshot).await?;
         if let Err(error) = history::tidy(&*self.store, room.id, &snapshot, self.history).await {
             tracing::warn!(room = room.id, %error, "the log was not packed");
@@ -119,15 +120,21 @@ impl Jobs {
             }
         }
         let _turn = self.costly.turn(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
-        crdt::run(move || CatchUp::by_diff(&state, &holding, known)).await
+        let updates = match self.workers.run(Task::Diff(state.clone(), holding.state_vector)).await {
+            Ok(diff) => vec![diff],
+            // A diff is only a saving, and the joiner may have more memory than a worker.
+            Err(error) if error.code == Code::TooLarge => state.parts().cloned().collect(),
+            Err(error) => return Err(error),
+        };
+        crdt::on_thread(move || CatchUp::by_diff(&state, updates, known)).await
     }
 }
 
 impl CatchUp {
     /// `known` is whether the joiner's checkpoint is in the log.
-    pub fn by_diff(state: &State, holding: &Holding, known: bool) -> Result<Self, Error> {
+    pub fn by_diff(state: &State, updates: Vec<Bytes>, known: bool) -> Result<Self, Error> {
         let reconcile = if known { None } else { Some(crdt::coverage(state)?.state_vector().into()) };
-        Ok(Self { updates: vec![crdt::diff(state, &holding.state_vector)?], at: state.at, reconcile })
+        Ok(Self { updates, at: state.at, reconcile })
     }
 }
 

@@ -16,7 +16,7 @@ use coroom_protocol::locks::MAX_TTL_MS;
 use coroom_protocol::message::{ToClient, ToRelay};
 use coroom_protocol::{Code, Error, Millis};
 pub use jobs::Jobs;
-pub use outbox::{Outbox, Outgoing};
+pub use outbox::{Drain, Outbox, Outgoing, Parcel};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;

@@ -2,6 +2,7 @@
 
 use bytes::Bytes;
 use coroom_protocol::{Checkpoint, Code, Error, update};
+use serde::{Deserialize, Serialize};
 
 use super::{Entry, Header, NEWEST, RoomId, Store};
 
@@ -9,7 +10,7 @@ use super::{Entry, Header, NEWEST, RoomId, Store};
 const PAGE: u32 = 2_000;
 
 /// A room's content at one revision: a snapshot and the updates after it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct State {
     pub snapshot_at: Checkpoint,
     pub snapshot: Bytes,

@@ -31,11 +31,16 @@ pub fn install_logging(json: bool, otlp_endpoint: Option<&str>) -> Result<Option
     } else {
         lines.with_ansi(std::io::stderr().is_terminal()).boxed()
     };
+    // A span that every layer's own filter turns down would still be made, for each commit.
+    let is_exporting = spans.is_some();
     tracing_subscriber::registry()
+        .with(filter_fn(move |event| is_exporting || event.target() != SPANS))
         .with(lines.with_filter(wanted.and(discreet)))
         .with(spans)
         .try_init()
         .map_err(StartError::new)?;
+    // The filter above would drop these too, but only after each socket's read had paid for asking.
+    log::set_max_level(log::LevelFilter::Warn);
     Ok(provider)
 }
 

@@ -116,7 +116,7 @@ async fn updates_in_any_order_converge_and_a_repeat_takes_no_revision() {
 fn characters_put_straight_into_a_list_do_not_hang_a_reader() {
     let list =
         [&[1, 2, 9, 0, 0x27, 1, 4][..], b"data", &[1, b'k', 0], &[4, 0, 9, 0, 4], "😀".as_bytes(), &[0]].concat();
-    let (doc, _) = crdt::json::read(&State { updates: vec![list.into()], ..State::empty(0) }).unwrap();
+    let doc = crdt::json::read(&State { updates: vec![list.into()], ..State::empty(0) }).unwrap().doc;
     assert_eq!(doc, serde_json::json!({ "k": null }));
 }
 

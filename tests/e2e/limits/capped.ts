@@ -5,8 +5,8 @@ import { type Relay, type RelayOptions, startRelay } from "../../support/relay.t
 export const MIB = 1 << 20;
 
 /**
- * A relay that aborts if it asks for more than `memory`. Stacks count though they are untouched: 64 MiB for each
- * running CRDT job. Only Linux enforces such a cap.
+ * A relay that aborts if it asks for more than `memory`. Stacks count though they are untouched, and each
+ * worker process has the same cap for itself. Only Linux enforces such a cap.
  */
 export async function cappedRelay(
   flags: string[],

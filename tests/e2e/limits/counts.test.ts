@@ -89,3 +89,12 @@ test("a connection that sends no token or half a request is closed, and one that
   expect(prompt.count("heartbeat")).toBe(0);
   await prompt.join("board/1");
 });
+
+test("a room takes 5,000 peers, and no more", async () => {
+  const relay = await cappedRelay([]);
+  // Watchers do not appear, which spares this test the 12 million messages that would announce them.
+  const connect = (index: number) => RawPeer.connect(relay, { sub: `user-${index}`, rooms: { "*": "watch" } });
+  for (const peer of await times(5, connect)) await times(1000, () => peer.join("board/1", "joined"));
+
+  await expect((await connect(5)).join("board/1", "joined")).rejects.toThrow("the room is full: it takes 5000 peers");
+});

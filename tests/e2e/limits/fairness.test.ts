@@ -1,11 +1,13 @@
 import pg from "pg";
 import { expect, test } from "vitest";
+import type { WebSocket } from "ws";
 import { backendFor } from "../../support/backend.ts";
 import { defer } from "../../support/cleanup.ts";
 import { clientFor } from "../../support/clients.ts";
 import { startLink } from "../../support/link.ts";
 import { RawPeer } from "../../support/raw-peer.ts";
 import type { Relay } from "../../support/relay.ts";
+import { syncedStock } from "../../support/stock-provider.ts";
 import type { Claims } from "../../support/tokens.ts";
 import { until } from "../../support/until.ts";
 import { cappedRelay, updateOfSize } from "./capped.ts";
@@ -79,6 +81,25 @@ test("a peer that stops reading is kept under the backlog limit, dropped over it
   await until(stalled.revision, (seen) => seen === revision);
   expect(link.connections).toBe(2);
   expect(Object.keys(stalled.doc.get())).toHaveLength(53);
+});
+
+test("a Yjs provider that stops reading is dropped, nobody else is held up, and it catches up", async () => {
+  const relay = await cappedRelay(["--max-backlog-size=1MiB"]);
+  const stalled = await syncedStock(relay, "board/1", "alan");
+  const writer = await clientFor(relay).join<Record<string, Uint8Array>>("board/1");
+  await until(writer.presence.peers, (peers) => peers.length === 1);
+
+  // The kernel's buffers fill first, so how much it takes depends on the machine.
+  (stalled.provider.ws as unknown as WebSocket).pause();
+  let edits = 0;
+  while (writer.presence.peers.get().length > 0) {
+    writer.change((doc) => Object.assign(doc, { [`blob-${edits++}`]: new Uint8Array(250_000) }));
+    await writer.flush();
+  }
+  (stalled.provider.ws as unknown as WebSocket).resume();
+
+  await expect.poll(() => stalled.doc.getMap("data").size).toBe(edits);
+  expect(stalled.closes).toHaveLength(1);
 });
 
 test("costly requests queue, the one too many is refused at once, and another tenant is served", async () => {

@@ -1,24 +1,22 @@
 //! Getting a room's content in and out. Every write goes through the room, as a socket's edit does.
 
-use std::collections::BTreeMap;
-
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use axum::{Json, body::Body};
 use bytes::Bytes;
 use coroom_protocol::message::{Credentials, NewSession};
 use coroom_protocol::{Access, Code, RoomName};
-use json_patch::{PatchOperation, jsonptr::PointerBuf};
+use json_patch::jsonptr::PointerBuf;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Problem;
 use super::request::{Api, RoomPath, no_such_room, read_body, read_object};
+use crate::crdt::{Task, json::Document, patch::Patched};
 use crate::gate::Grant;
 use crate::room::{Call, Reply};
 use crate::store::NEWEST;
 use crate::store::revisions::{self, State};
-use crate::{crdt, json_text};
 
 /// How often a patch with a `test` is tried again when someone else edits in between.
 const PATCH_TRIES: usize = 10;
@@ -32,16 +30,6 @@ impl IntoResponse for Revision {
     fn into_response(self) -> Response {
         (etag(self.revision), Json(self)).into_response()
     }
-}
-
-#[derive(Serialize, ToSchema)]
-pub struct Document {
-    revision: u64,
-    /// A `text()` reads as a string, and bytes as base64.
-    #[schema(value_type = Object)]
-    doc: serde_json::Value,
-    /// The root texts, by name.
-    texts: BTreeMap<String, String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -75,12 +63,8 @@ pub struct Merge {
 pub async fn get_document(api: Api) -> Result<Response, Problem> {
     let (grant, _turn) = (api.grant(api.room()?, Access::Read).await?, api.turn().await?);
     let state = state_at(&api, &grant, api.query.number("revision")?).await?;
-    let revision = state.at.revision;
-    let render = move || {
-        crdt::json::read(&state)
-            .map(|(doc, texts)| (etag(revision), Json(Document { revision, doc, texts })).into_response())
-    };
-    Ok(crdt::run(render).await?)
+    let (etag, json) = (etag(state.at.revision), [(header::CONTENT_TYPE, "application/json")]);
+    Ok((etag, json, api.doors.workers.run::<Bytes>(Task::Read(state)).await?).into_response())
 }
 
 /// Create a room from JSON
@@ -92,7 +76,7 @@ pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, 
     let texts = api.query.all("text").map(PointerBuf::parse).collect::<Result<Vec<_>, _>>();
     let texts = texts.map_err(|_| Problem::invalid("text", "`text` must be a JSON Pointer, such as /title"))?;
     let (json, turn) = (read_body(body, limits.room_bytes as usize).await?, api.turn().await?);
-    let update = crdt::run(move || crdt::json::create(json_text::parse(&json)?, &texts, limits.nesting)).await?;
+    let update = api.doors.workers.run(Task::Create { json, texts, nesting: limits.nesting }).await?;
     drop(turn);
     Ok((axum::http::StatusCode::CREATED, fill(&api, &grant, update).await?))
 }
@@ -106,26 +90,22 @@ pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, 
 pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
     let (grant, limits, expected) =
         (api.grant(api.room()?, Access::Write).await?, api.doors.config.limits, if_match(&api)?);
-    let operations: Vec<PatchOperation> = json_text::parse(&read_body(body, limits.update_bytes as usize).await?)
-        .map_err(|mut fault| {
-            fault.error.message += r#". A patch is an array, such as [{"op":"replace","path":"/title","value":"New"}]"#;
-            fault
-        })?;
-    // Without a condition the edit merges with whatever happens meanwhile, as anyone's does.
-    let conditional =
-        expected.is_some() || operations.iter().any(|operation| matches!(operation, PatchOperation::Test(_)));
+    let json = read_body(body, limits.update_bytes as usize).await?;
     let moved_on = |status| Problem::conflict(status, "the room has changed since that revision: read it again");
     for _ in 0..PATCH_TRIES {
-        let turn = api.turn().await?;
-        let (state, operations) = (state_at(&api, &grant, None).await?, operations.clone());
+        let (turn, state) = (api.turn().await?, state_at(&api, &grant, None).await?);
         let revision = state.at.revision;
         if expected.as_ref().is_some_and(|expected| !expected.contains(&revision)) {
             return Err(moved_on(412));
         }
-        let update = crdt::run(move || crdt::patch::apply(&state, operations, limits))
-            .await?
-            .map_err(|misfit| Problem::conflict(409, misfit))?;
+        let (update, tested) = match api.doors.workers.run(Task::Patch { state, json: json.clone(), limits }).await? {
+            Patched::Edit { update, tested } => (update, tested),
+            Patched::Misfit(why) => return Err(Problem::conflict(409, why)),
+            Patched::Malformed(fault) => return Err(fault.into()),
+        };
         drop(turn);
+        // Without a condition the edit merges with whatever happens meanwhile, as anyone's does.
+        let conditional = expected.is_some() || tested;
         match api.call(&grant, Call::Submit { update, expect: conditional.then_some(revision) }).await? {
             Reply::Revision(revision) => return Ok(Revision { revision }),
             _ if expected.is_some() => return Err(moved_on(412)),
@@ -142,7 +122,7 @@ pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
 pub async fn get_yjs(api: Api) -> Result<impl IntoResponse, Problem> {
     let (grant, _turn) = (api.grant(api.room()?, Access::Read).await?, api.turn().await?);
     let state = state_at(&api, &grant, api.query.number("revision")?).await?;
-    Ok((etag(state.at.revision), crdt::run(move || crdt::compact(&state)).await?))
+    Ok((etag(state.at.revision), api.doors.workers.run::<Bytes>(Task::Compact(state)).await?))
 }
 
 /// Merge a Yjs v1 update into a room, creating it if need be
@@ -190,7 +170,7 @@ pub async fn merge(api: Api, body: Body) -> Result<Revision, Problem> {
         api.grant(RoomName::parse(&from).map_err(|error| Problem::in_field("from", error))?, Access::Read).await?;
     let turn = api.turn().await?;
     let (ours, theirs) = (state_at(&api, &target, None).await?, state_at(&api, &source, None).await?);
-    let update = crdt::run(move || crdt::diff(&theirs, &crdt::coverage(&ours)?.state_vector())).await?;
+    let update = api.doors.workers.run(Task::Lacking { ours, theirs }).await?;
     drop(turn);
     submit(&api, &target, update).await
 }
@@ -212,7 +192,7 @@ pub async fn submit(api: &Api, grant: &Grant, update: Bytes) -> Result<Revision,
 
 async fn whole_state(api: &Api, grant: &Grant, revision: Option<u64>) -> Result<Bytes, Problem> {
     let (_turn, state) = (api.turn().await?, state_at(api, grant, revision).await?);
-    Ok(crdt::run(move || crdt::compact(&state)).await?)
+    Ok(api.doors.workers.run(Task::Compact(state)).await?)
 }
 
 /// Gives a room its first content. An admin may use the name of a deleted one.

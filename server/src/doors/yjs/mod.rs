@@ -60,18 +60,19 @@ fn room_name(path: &str) -> Result<RoomName, Error> {
 }
 
 async fn serve(doors: Arc<Doors>, mut reader: Reader, mut writer: Writer, knock: Knock) {
-    let (outbox, seated) = (Outbox::new(doors.config.quotas.backlog_bytes), Notify::new());
+    let (outbox, seated) = (Outbox::new(doors.config.quotas.backlog_bytes), Arc::new(Notify::new()));
+    let (news, synced) = (outbox.clone(), seated.clone());
     let (mut seat, mut translation) = (None, Translation::default());
-    let take = |beat: bool| {
+    let take = move |beat: bool| {
         if beat {
             translation.heartbeat();
         }
         if let Some(message) = translation.take() {
             return Ok(Some(message));
         }
-        for outgoing in outbox.take_messages() {
+        for outgoing in news.take_messages() {
             if matches!(outgoing.message, ToClient::Document(DocumentNews::Synced(_))) {
-                seated.notify_one();
+                synced.notify_one();
             }
             translation.hear(&outgoing.message)?;
         }
@@ -89,7 +90,7 @@ async fn serve(doors: Arc<Doors>, mut reader: Reader, mut writer: Writer, knock:
     let last = |error: &Error| {
         (error.code.band() == Band::Stop).then(|| wire::permission_denied(&error.message)).into_iter().collect()
     };
-    writer.close(reader, parting, last).await;
+    writer.close(parting, last).await;
 }
 
 async fn listen(

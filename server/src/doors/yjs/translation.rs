@@ -7,17 +7,17 @@ use coroom_protocol::message::{DocumentNews, ToClient};
 use coroom_protocol::{Access, Code, Error, update, varint};
 
 use super::wire::{self, Sync};
+use crate::router::Parcel;
 
-/// Updates that were waiting together go as one message: the provider pays for each transaction.
+/// The small updates that a join brings go merged: the provider pays for each transaction.
 const MERGED_UPDATES: usize = 64;
 const MERGED_BYTES: usize = 64 << 10;
 
 #[derive(Default)]
 pub struct Translation {
     /// The content so far, as length-prefixed updates.
-    content: Vec<u8>,
-    updates: Vec<Bytes>,
-    ready: VecDeque<Bytes>,
+    content: VecDeque<Bytes>,
+    ready: VecDeque<Parcel>,
     /// The refusals that the provider has been told of.
     denied: Vec<Code>,
     /// A writer is asked for what the relay lacks.
@@ -43,24 +43,20 @@ impl Translation {
             }
         };
         match news {
-            DocumentNews::Piece(piece) => self.content.extend_from_slice(piece),
+            DocumentNews::Piece(piece) => self.content.push_back(piece.clone()),
             DocumentNews::Synced(synced) => {
-                let content = Bytes::from(std::mem::take(&mut self.content));
-                let mut rest = &content[..];
-                while let Some(update) = varint::read_bytes(&mut rest) {
-                    self.gather(content.slice_ref(update));
-                }
+                self.send_content();
                 if self.writer {
                     // Without a vector of the relay's the provider had nothing, so this goes first and is answered with nothing.
                     self.ready.push_front(wire::sync(Sync::Step1, synced.reconcile.as_deref().unwrap_or(&[0])));
                 }
                 self.finish_sync();
             }
-            DocumentNews::Update { update, .. } => self.gather(update.clone()),
-            DocumentNews::Awareness(entries) => {
-                self.flush();
-                self.ready.push_back(wire::awareness(entries));
+            DocumentNews::Update { update, .. } if update.len() > MERGED_BYTES => {
+                self.ready.push_back(wire::large_update(vec![update.clone()]))
             }
+            DocumentNews::Update { update, .. } => self.ready.push_back(wire::sync(Sync::Update, update)),
+            DocumentNews::Awareness(entries) => self.ready.push_back(wire::awareness(entries)),
             // A reader stays connected, and is told once.
             DocumentNews::Refused { error, .. } if error.code == Code::ReadOnly => self.deny_once(error),
             DocumentNews::Refused { error, .. } => return Err(error.clone()),
@@ -74,11 +70,10 @@ impl Translation {
         self.ready.push_back(wire::awareness(&[]));
     }
 
-    pub fn take(&mut self) -> Option<Bytes> {
-        self.flush();
+    pub fn take(&mut self) -> Option<Parcel> {
         let next = self.ready.pop_front();
         if next.is_none() {
-            self.ready.shrink_to(4);
+            self.ready = VecDeque::new();
         }
         next
     }
@@ -93,25 +88,54 @@ impl Translation {
 
     /// The provider counts itself as synced at step 2, so that comes after all content.
     fn finish_sync(&mut self) {
-        self.flush();
         self.ready.push_back(wire::sync(Sync::Step2, update::EMPTY));
     }
 
-    fn gather(&mut self, update: Bytes) {
-        if self.updates.len() == MERGED_UPDATES
-            || self.updates.iter().chain([&update]).map(Bytes::len).sum::<usize>() > MERGED_BYTES
-        {
-            self.flush();
+    fn send_content(&mut self) {
+        let mut content = std::mem::take(&mut self.content);
+        let (mut run, mut bytes) = (Vec::new(), 0);
+        while let Some((length, parts)) = next_update(&mut content) {
+            if run.len() == MERGED_UPDATES || bytes + length > MERGED_BYTES {
+                self.send_merged(&std::mem::take(&mut run));
+                bytes = 0;
+            }
+            if length > MERGED_BYTES {
+                self.ready.push_back(wire::large_update(parts));
+            } else {
+                run.push(parts.concat());
+                bytes += length;
+            }
         }
-        self.updates.push(update);
+        self.send_merged(&run);
     }
 
-    fn flush(&mut self) {
-        let updates = std::mem::take(&mut self.updates);
-        // Merging is only a saving, so updates that yrs cannot merge go as they are.
-        match (updates.len() > 1).then(|| std::panic::catch_unwind(|| update::merge(&updates))) {
+    /// Merging is only a saving, so updates that yrs cannot merge go as they are.
+    fn send_merged(&mut self, updates: &[Vec<u8>]) {
+        match (updates.len() > 1).then(|| std::panic::catch_unwind(|| update::merge(updates))) {
             Some(Ok(Ok(merged))) => self.ready.push_back(wire::sync(Sync::Update, &merged)),
             _ => self.ready.extend(updates.iter().map(|update| wire::sync(Sync::Update, update))),
         }
     }
+}
+
+/// Takes a length-prefixed update off the front. Both the length and the update may lie across pieces.
+fn next_update(pieces: &mut VecDeque<Bytes>) -> Option<(usize, Vec<Bytes>)> {
+    const LONGEST_LENGTH: usize = 10;
+    let start: Vec<u8> = pieces.iter().flatten().take(LONGEST_LENGTH).copied().collect();
+    let mut rest = &start[..];
+    let length = varint::read(&mut rest)? as usize;
+    take_bytes(pieces, start.len() - rest.len())?;
+    Some((length, take_bytes(pieces, length)?))
+}
+
+fn take_bytes(pieces: &mut VecDeque<Bytes>, mut wanted: usize) -> Option<Vec<Bytes>> {
+    let mut parts = Vec::new();
+    while wanted > 0 {
+        let piece = pieces.front_mut()?;
+        let part = piece.split_to(wanted.min(piece.len()));
+        wanted -= part.len();
+        parts.push(part);
+        pieces.pop_front_if(|piece| piece.is_empty());
+    }
+    Some(parts)
 }

@@ -4,6 +4,8 @@ use bytes::Bytes;
 use coroom_protocol::message::Awareness;
 use coroom_protocol::{Code, Error, varint};
 
+use crate::router::Parcel;
+
 const SYNC: u64 = 0;
 const AWARENESS: u64 = 1;
 const AUTH: u64 = 2;
@@ -54,11 +56,20 @@ fn try_read(message: &Bytes) -> Option<Incoming> {
     })
 }
 
-pub fn sync(step: Sync, payload: &[u8]) -> Bytes {
+pub fn sync(step: Sync, payload: &[u8]) -> Parcel {
     message(&[SYNC, step as u64], payload)
 }
 
-pub fn awareness(entries: &[Awareness]) -> Bytes {
+/// An update that is not copied.
+pub fn large_update(shared: Vec<Bytes>) -> Parcel {
+    let mut parcel = Parcel { head: Vec::new(), shared };
+    for number in [SYNC, Sync::Update as u64, parcel.len() as u64] {
+        varint::write(&mut parcel.head, number);
+    }
+    parcel
+}
+
+pub fn awareness(entries: &[Awareness]) -> Parcel {
     let mut payload = Vec::new();
     varint::write(&mut payload, entries.len() as u64);
     for Awareness { client, clock, state } in entries {
@@ -69,11 +80,11 @@ pub fn awareness(entries: &[Awareness]) -> Bytes {
     message(&[AWARENESS], &payload)
 }
 
-pub fn permission_denied(reason: &str) -> Bytes {
+pub fn permission_denied(reason: &str) -> Parcel {
     message(&[AUTH, PERMISSION_DENIED], reason.as_bytes())
 }
 
-fn message(tags: &[u64], payload: &[u8]) -> Bytes {
+fn message(tags: &[u64], payload: &[u8]) -> Parcel {
     let mut out = Vec::with_capacity(payload.len() + 8);
     tags.iter().for_each(|&tag| varint::write(&mut out, tag));
     varint::write_bytes(&mut out, payload);
@@ -90,7 +101,7 @@ mod tests {
         #[test]
         fn awareness_comes_back_whole_and_is_refused_when_cut(client in 0..1_u64 << 53, clock in 0..1_u64 << 53, state in prop::option::of("\\{\\PC{0,20}\\}"), cut: prop::sample::Index) {
             let entries = vec![Awareness { client, clock, state }];
-            let whole = awareness(&entries);
+            let whole = Bytes::from(awareness(&entries).head);
             prop_assert_eq!(read(&whole), Ok(Incoming::Awareness(entries)));
             prop_assert!(read(&whole.slice(..cut.index(whole.len()))).is_err());
         }

@@ -3,7 +3,7 @@
 #[path = "../sql/mod.rs"]
 mod sql;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, PgConnection, PgPool};
@@ -14,6 +14,8 @@ use super::{Guard, LogRow, Owned, StoreError, Stored};
 type Db = sqlx::Postgres;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// A connection that has been idle for longer is pinged before it is used.
+const TRUSTED_FOR: Duration = Duration::from_secs(1);
 /// The advisory lock of a running relay: "coroom" in ASCII.
 const GUARD_KEY: i64 = 0x636f_726f_6f6d;
 
@@ -33,7 +35,7 @@ pub async fn connect(url: &str) -> Stored<sql::SqlStore> {
     sql::migrator(sqlx::migrate!("migrations/postgres")).run(&mut first).await?;
     first.close().await?;
     let pool = PgPoolOptions::new()
-        .max_connections(10)
+        .max_connections(9)
         .acquire_timeout(Duration::from_secs(3))
         .after_connect(|connection, _| {
             Box::pin(async { sqlx::raw_sql(SESSION_SETTINGS).execute(connection).await.map(drop) })
@@ -42,16 +44,42 @@ pub async fn connect(url: &str) -> Stored<sql::SqlStore> {
         .test_before_acquire(false)
         .before_acquire(|connection, state| {
             Box::pin(async move {
-                if state.idle_for > Duration::from_secs(1) { connection.ping().await.map(|()| true) } else { Ok(true) }
+                if state.idle_for > TRUSTED_FOR { connection.ping().await.map(|()| true) } else { Ok(true) }
             })
         })
         .connect_lazy_with(options);
-    Ok(sql::SqlStore { pool })
+    Ok(sql::SqlStore { pool, appender: Appender::default() })
+}
+
+/// Commits keep to one connection. A pool would pass them from one cold server process to the next, and ping each
+/// on its return.
+#[derive(Default)]
+pub struct Appender(tokio::sync::Mutex<Option<(PgConnection, Instant)>>);
+
+impl Appender {
+    async fn append(&self, pool: &PgPool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
+        let Ok(mut kept) = self.0.try_lock() else { return append(&mut *pool.acquire().await?, rows).await };
+        // It is out of its place while in use, so a statement that fails or is given up takes it along.
+        let mut connection = kept.take();
+        if let Some((idle, used_at)) = &mut connection
+            && used_at.elapsed() > TRUSTED_FOR
+            && idle.ping().await.is_err()
+        {
+            connection = None;
+        }
+        let mut connection = match connection {
+            Some((connection, _)) => connection,
+            None => pool.acquire().await?.detach(),
+        };
+        let taken = append(&mut connection, rows).await?;
+        *kept = Some((connection, Instant::now()));
+        Ok(taken)
+    }
 }
 
 /// One autocommit statement that takes no row lock. Should two owners pass the checks at once, the primary key
 /// admits only one of them.
-async fn append(pool: &PgPool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
+async fn append(connection: &mut PgConnection, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
     let column = |field: fn(&(Owned, LogRow)) -> i64| rows.iter().map(field).collect::<Vec<_>>();
     let mut taken: Vec<i64> = sqlx::query_scalar(
         "INSERT INTO coroom_log (room, first_revision, last_revision, last_at, packed, entries)
@@ -70,7 +98,7 @@ async fn append(pool: &PgPool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
     .bind(column(|(_, row)| row.last as i64))
     .bind(column(|(_, row)| row.last_at as i64))
     .bind(rows.iter().map(|(_, row)| &row.entries[..]).collect::<Vec<_>>())
-    .fetch_all(pool)
+    .fetch_all(connection)
     .await?;
     taken.sort_unstable();
     Ok(rows.iter().map(|(room, _)| taken.binary_search(&room.id).is_ok()).collect())

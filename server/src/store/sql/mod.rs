@@ -14,6 +14,7 @@ use crate::store::*;
 
 pub struct SqlStore {
     pub pool: Pool<Db>,
+    pub appender: super::Appender,
 }
 
 /// Keeps the record of migrations apart from that of an application which shares the database.
@@ -161,7 +162,7 @@ impl Store for SqlStore {
     }
 
     async fn append(&self, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
-        super::append(&self.pool, rows).await
+        self.appender.append(&self.pool, rows).await
     }
 
     async fn log(&self, room: RoomId, after: u64, until: u64, limit: u32) -> Stored<Vec<LogRow>> {

@@ -30,33 +30,37 @@ pub async fn connect(url: &str) -> Stored<sql::SqlStore> {
         .disable_statement_logging();
     let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false).connect_with(options).await?;
     sql::migrator(sqlx::migrate!("migrations/sqlite")).run(&pool).await?;
-    Ok(sql::SqlStore { pool })
+    Ok(sql::SqlStore { pool, appender: Appender })
 }
 
-async fn append(pool: &SqlitePool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
-    let mut transaction = pool.begin().await?;
-    let mut taken = Vec::with_capacity(rows.len());
-    for (room, row) in rows {
-        let inserted = sqlx::query(
-            "INSERT INTO coroom_log (room, first_revision, last_revision, last_at, packed, entries)
+pub struct Appender;
+
+impl Appender {
+    async fn append(&self, pool: &SqlitePool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
+        let mut transaction = pool.begin().await?;
+        let mut taken = Vec::with_capacity(rows.len());
+        for (room, row) in rows {
+            let inserted = sqlx::query(
+                "INSERT INTO coroom_log (room, first_revision, last_revision, last_at, packed, entries)
              SELECT $1, $3, $4, $5, FALSE, $6
              WHERE $2 = (SELECT fence FROM coroom_rooms WHERE id = $1)
                AND $3 - 1 = COALESCE(
                  (SELECT last_revision FROM coroom_log WHERE room = $1 ORDER BY first_revision DESC LIMIT 1),
                  (SELECT max(revision) FROM coroom_snapshots WHERE room = $1), 0)",
-        )
-        .bind(room.id)
-        .bind(room.fence)
-        .bind(row.first as i64)
-        .bind(row.last as i64)
-        .bind(row.last_at as i64)
-        .bind(&row.entries[..])
-        .execute(&mut *transaction)
-        .await?;
-        taken.push(inserted.rows_affected() == 1);
+            )
+            .bind(room.id)
+            .bind(room.fence)
+            .bind(row.first as i64)
+            .bind(row.last as i64)
+            .bind(row.last_at as i64)
+            .bind(&row.entries[..])
+            .execute(&mut *transaction)
+            .await?;
+            taken.push(inserted.rows_affected() == 1);
+        }
+        transaction.commit().await?;
+        Ok(taken)
     }
-    transaction.commit().await?;
-    Ok(taken)
 }
 
 const OVERRIDES: &str = "SELECT user_id, status, ends_at FROM coroom_overrides

@@ -165,7 +165,7 @@ impl World {
     }
 
     pub fn check_the_end(&mut self) {
-        let stored = [0, 1].map(|tenant| crdt::json::read(&self.database[tenant].state()).unwrap().0);
+        let stored = [0, 1].map(|tenant| crdt::json::read(&self.database[tenant].state()).unwrap().doc);
         let is_stored = |key: &String| {
             stored.iter().any(|doc| doc.as_object().unwrap().values().any(|zone| zone.get(key).is_some()))
         };
@@ -183,7 +183,7 @@ impl World {
         for (index, state) in &states {
             let (peer, replica) = (&self.peers[*index], State { snapshot: state.clone().into(), ..State::empty(0) });
             assert_eq!(
-                crdt::json::read(&replica).unwrap().0,
+                crdt::json::read(&replica).unwrap().doc,
                 stored[peer.tenant],
                 "peer {index} differs from the database"
             );

@@ -94,7 +94,8 @@ impl World {
                     );
                 }
                 self.count("job: catch-up by diff");
-                Outcome::CaughtUp(seat, CatchUp::by_diff(&state, &holding, since.is_some()))
+                let diff = crdt::diff(&state, &holding.state_vector).unwrap();
+                Outcome::CaughtUp(seat, CatchUp::by_diff(&state, vec![diff], since.is_some()))
             }
             Job::Compact(_, state) => {
                 let snapshot = (state.at, crdt::compact(&state).unwrap());

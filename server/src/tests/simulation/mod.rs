@@ -13,9 +13,8 @@ use std::collections::BTreeMap;
 
 use world::World;
 
-/// Seeds beyond the first thousand that have failed. 1238: a tab did not hand back what a closed tab had stored.
-/// 2105: a tab that was behind lowered the shared copy's checkpoint.
-const PINNED: [u64; 2] = [1238, 2105];
+/// Seeds beyond the first thousand that have failed. In each, two tabs shared a copy across a restore of the database.
+const PINNED: [u64; 3] = [1238, 2105, 3924];
 
 /// A simulation in which one of these never happened has shown nothing about it.
 const MUST_OCCUR: [&str; 22] = [
@@ -48,14 +47,14 @@ fn no_seed_breaks_a_promise() {
     let seeds = std::env::var("COROOM_SEEDS").unwrap_or("0..1000".into());
     let (first, past) = seeds.split_once("..").expect("COROOM_SEEDS is written as 0..1000");
     let mut counts: BTreeMap<&str, u64> = BTreeMap::new();
+    let mut failed = Vec::new();
     for seed in PINNED.into_iter().chain(first.parse().unwrap()..past.parse().unwrap()) {
-        let run = std::panic::catch_unwind(|| World::run(seed));
-        for (what, count) in
-            run.unwrap_or_else(|_| panic!("seed {seed} failed: run it with COROOM_SEEDS={seed}..{}", seed + 1))
-        {
-            *counts.entry(what).or_default() += count;
+        match std::panic::catch_unwind(|| World::run(seed)) {
+            Ok(run) => run.into_iter().for_each(|(what, count)| *counts.entry(what).or_default() += count),
+            Err(_) => failed.push(seed),
         }
     }
+    assert_eq!(failed, [0; 0], "these seeds failed: run one alone with COROOM_SEEDS=7..8");
     println!("{counts:#?}");
     assert_eq!(
         MUST_OCCUR.into_iter().filter(|what| !counts.contains_key(what)).collect::<Vec<_>>(),

@@ -1,8 +1,8 @@
 //! What both socket doors share: the upgrade, liveness, and a writer that a slow reader cannot hold.
-//!
-//! tungstenite is used directly because axum's wrapper cannot send a message in fragments, and a WebSocket keeps the
-//! buffer of the largest frame that it has written.
 
+mod line;
+
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,22 +10,19 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use coroom_protocol::frame::FRAME_BYTES;
+
 use coroom_protocol::message::{HEARTBEAT_MS, SILENCE_MS};
 use coroom_protocol::{Code, Error};
-use futures_util::stream::{SplitSink, SplitStream};
-use futures_util::{SinkExt, StreamExt};
-use hyper::upgrade::{OnUpgrade, Upgraded};
-use hyper_util::rt::TokioIo;
+use hyper::upgrade::OnUpgrade;
+use line::Line;
+use parking_lot::Mutex;
 use tokio::time::{Instant, Interval, MissedTickBehavior, Sleep, timeout};
-use tokio_tungstenite::WebSocketStream;
-use tokio_tungstenite::tungstenite::protocol::frame::coding::{CloseCode, Data, OpCode};
-use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig, frame::Frame};
-use tokio_tungstenite::tungstenite::{self, Message, handshake::derive_accept_key};
+use tungstenite::protocol::{CloseFrame, frame::coding::CloseCode};
+use tungstenite::{Message, handshake::derive_accept_key};
 
 use super::Doors;
 use super::http::Problem;
-use crate::router::Outbox;
+use crate::router::{Outbox, Parcel};
 use crate::telemetry;
 
 const SILENCE: Duration = Duration::from_millis(SILENCE_MS);
@@ -33,7 +30,8 @@ const GOODBYE_TIMEOUT: Duration = Duration::from_secs(2);
 /// A stopping relay sends each socket away at a random moment within this time, so that they do not all return at once.
 const SPREAD_MS: u64 = 1_000;
 
-type Socket = WebSocketStream<TokioIo<Upgraded>>;
+/// A peer that has taken nothing for this many heartbeats is gone, even if it still sends.
+const STALLED_BEATS: u32 = 2;
 
 /// Why a socket is over.
 pub enum Parting {
@@ -69,24 +67,18 @@ pub fn upgrade<F: Future<Output = ()> + Send>(
     })?;
     doors.sockets.clone().spawn(async move {
         let Ok(upgraded) = upgrading.await else { return };
-        let config = WebSocketConfig::default()
-            .read_buffer_size(2 << 10)
-            .write_buffer_size(FRAME_BYTES / 2)
-            .max_message_size(Some(message_bytes))
-            .max_frame_size(Some(message_bytes));
-        let (sink, stream) =
-            WebSocketStream::from_raw_socket(TokioIo::new(upgraded), Role::Server, Some(config)).await.split();
+        let line = Arc::new(Mutex::new(Line::new(upgraded, message_bytes)));
         let every = Duration::from_millis(HEARTBEAT_MS);
         let mut heartbeat = tokio::time::interval_at(Instant::now() + every, every);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let reader = Reader {
-            stream,
+            line: line.clone(),
             heard_at: Instant::now(),
             silence: Box::pin(tokio::time::sleep(SILENCE)),
             resume_at: None,
         };
         metrics::gauge!(telemetry::CONNECTIONS).increment(1);
-        serve(doors, reader, Writer { sink, heartbeat, mid_message: false }).await;
+        serve(doors, reader, Writer { line, heartbeat }).await;
         metrics::gauge!(telemetry::CONNECTIONS).decrement(1);
     });
     let headers =
@@ -95,7 +87,7 @@ pub fn upgrade<F: Future<Output = ()> + Send>(
 }
 
 pub struct Reader {
-    stream: SplitStream<Socket>,
+    line: Arc<Mutex<Line>>,
     heard_at: Instant,
     silence: std::pin::Pin<Box<Sleep>>,
     resume_at: Option<Instant>,
@@ -115,7 +107,7 @@ impl Reader {
         loop {
             let message = tokio::select! {
                 biased;
-                message = self.stream.next() => message,
+                message = poll_fn(|cx| self.line.lock().poll_read(cx)) => message,
                 () = &mut self.silence => {
                     if self.heard_at.elapsed() >= SILENCE {
                         return Err(Parting::Broken);
@@ -127,29 +119,28 @@ impl Reader {
             // Browsers run a hidden tab's timers once a minute, so liveness rests on the socket's pong.
             self.heard_at = Instant::now();
             match message {
-                Some(Ok(Message::Binary(bytes))) => return Ok(bytes),
-                Some(Ok(Message::Text(_))) => {
+                Ok(Message::Binary(bytes)) => return Ok(bytes),
+                Ok(Message::Text(_)) => {
                     return Err(Code::Invalid.because("this socket takes binary messages only").into());
                 }
-                Some(Ok(Message::Close(frame)))
+                Ok(Message::Close(frame))
                     if frame.as_ref().is_none_or(|frame| matches!(frame.code, CloseCode::Normal | CloseCode::Away)) =>
                 {
                     return Err(Parting::Left);
                 }
-                Some(Err(tungstenite::Error::Capacity(cause))) => {
+                Err(tungstenite::Error::Capacity(cause)) => {
                     return Err(Code::TooLarge.because(cause.to_string()).into());
                 }
-                Some(Ok(Message::Close(_)) | Err(_)) | None => return Err(Parting::Broken),
-                Some(Ok(_)) => {}
+                Ok(Message::Close(_)) | Err(_) => return Err(Parting::Broken),
+                Ok(_) => {}
             }
         }
     }
 }
 
 pub struct Writer {
-    sink: SplitSink<Socket, Message>,
+    line: Arc<Mutex<Line>>,
     heartbeat: Interval,
-    mid_message: bool,
 }
 
 impl Writer {
@@ -158,71 +149,52 @@ impl Writer {
     pub async fn pump(
         &mut self,
         outbox: &Outbox,
-        mut take: impl FnMut(bool) -> Result<Option<Bytes>, Error>,
+        take: impl FnMut(bool) -> Result<Option<Parcel>, Error> + Send + 'static,
     ) -> Result<std::convert::Infallible, Parting> {
+        self.line.lock().draw_from(Box::new(take));
+        outbox.drain_into(Arc::<Mutex<Line>>::downgrade(&self.line));
+        let mut stalled_beats = 0;
         loop {
-            let mut beat = tokio::select! {
+            tokio::select! {
                 biased;
-                _ = self.heartbeat.tick() => true,
-                () = outbox.changed() => false,
-            };
+                parting = poll_fn(|cx| self.line.lock().poll_failure(cx)) => return Err(parting),
+                () = outbox.changed() => self.line.lock().note_news(),
+                _ = self.heartbeat.tick() => stalled_beats = if self.line.lock().beat() { stalled_beats + 1 } else { 0 },
+            }
             if outbox.has_overflowed() {
                 return Err(Code::Unavailable
                     .because("this client fell too far behind: it will catch up on reconnecting")
                     .into());
             }
-            if beat {
-                self.feed(Message::Ping(Bytes::new())).await?;
-            }
-            while let Some(message) = take(std::mem::take(&mut beat))? {
-                self.write(message).await?;
-            }
-            patiently(self.sink.flush()).await?;
-        }
-    }
-
-    async fn write(&mut self, mut message: Bytes) -> Result<(), Parting> {
-        loop {
-            let fragment = message.split_to(message.len().min(FRAME_BYTES));
-            let kind = if self.mid_message { Data::Continue } else { Data::Binary };
-            self.feed(Message::Frame(Frame::message(fragment, OpCode::Data(kind), message.is_empty()))).await?;
-            self.mid_message = !message.is_empty();
-            if !self.mid_message {
-                return Ok(());
+            if stalled_beats >= STALLED_BEATS {
+                return Err(Parting::Broken);
             }
         }
-    }
-
-    async fn feed(&mut self, message: Message) -> Result<(), Parting> {
-        patiently(self.sink.feed(message)).await
     }
 
     /// Ends the socket. `last` is what to write before the close frame, when the relay is refusing.
-    pub async fn close(mut self, mut reader: Reader, parting: Parting, last: impl FnOnce(&Error) -> Vec<Bytes>) {
-        let goodbye = async {
-            let Parting::Refused(error) = &parting else { return self.sink.close().await.map_err(|_| Parting::Broken) };
-            telemetry::refused(error.code);
-            if !self.mid_message {
-                for message in last(error) {
-                    self.write(message).await?;
-                }
+    pub async fn close(self, parting: Parting, last: impl FnOnce(&Error) -> Vec<Parcel>) {
+        match &parting {
+            Parting::Refused(error) => {
+                telemetry::refused(error.code);
+                let reason = format!("{}: {error}", error.code.as_str());
+                let frame = CloseFrame {
+                    code: error.code.band().close_code().into(),
+                    reason: reason[..reason.floor_char_boundary(123)].into(),
+                };
+                self.line.lock().close(last(error), Some(frame));
             }
-            let reason = format!("{}: {error}", error.code.as_str());
-            let frame = CloseFrame {
-                code: error.code.band().close_code().into(),
-                reason: reason[..reason.floor_char_boundary(123)].into(),
-            };
-            patiently(self.sink.send(Message::Close(Some(frame)))).await?;
+            Parting::Left | Parting::Broken => self.line.lock().close(Vec::new(), None),
+        }
+        let goodbye = async {
+            let flushed = poll_fn(|cx| self.line.lock().poll_flush(cx)).await;
             // Closing with unread input resets the connection, which can discard what was just written.
-            while let Some(Ok(_)) = reader.stream.next().await {}
-            Ok(())
+            if flushed.is_ok() && matches!(parting, Parting::Refused(_)) {
+                while poll_fn(|cx| self.line.lock().poll_read(cx)).await.is_ok() {}
+            }
         };
         let _ = timeout(GOODBYE_TIMEOUT, goodbye).await;
     }
-}
-
-async fn patiently(writing: impl Future<Output = Result<(), tungstenite::Error>>) -> Result<(), Parting> {
-    timeout(SILENCE, writing).await.ok().and_then(Result::ok).ok_or(Parting::Broken)
 }
 
 /// Returns when a stopping relay wants this socket gone.
