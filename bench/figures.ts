@@ -21,10 +21,48 @@ export class Samples {
     return below + (above - below) * (place % 1);
   }
 
-  /** As "51.2 ms (50.9 to 53.0, n = 30)": the median, then the least and the most. */
+  /** As "51.2 ms (50.9 to 53)": the median, then the least and the most. */
   toString(): string {
-    const [median, least, most] = [0.5, 0, 1].map((share) => this.quantile(share).toFixed(1));
-    return `${median} ${this.unit} (${least} to ${most}, n = ${this.#values.length})`;
+    const [median, least, most] = [0.5, 0, 1].map((share) => rounded(this.quantile(share)));
+    return `${median} ${this.unit} (${least} to ${most})`;
+  }
+}
+
+/** To three significant digits. */
+export function rounded(value: number): string {
+  return value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
+}
+
+/** One figure, taken of several products in the same run. */
+export class Comparison {
+  readonly products = new Map<string, Samples>();
+
+  constructor(
+    readonly title: string,
+    readonly unit: string,
+    readonly better: "less" | "more" = "less",
+  ) {}
+
+  add(product: string, value: number): void {
+    const samples = this.products.get(product) ?? new Samples(this.unit);
+    this.products.set(product, samples);
+    samples.add(value);
+  }
+
+  median(product: string): number {
+    const samples = this.products.get(product);
+    if (!samples) throw new Error(`"${this.title}" was not measured for ${product}`);
+    return samples.median;
+  }
+
+  /** The bar that `ours` is at most `limit` times `theirs`. */
+  atMost(ours: string, limit: number, theirs: string): Bar {
+    const ratio = this.median(ours) / this.median(theirs);
+    return {
+      claim: `${this.title}: ${ours} at most ${limit} of ${theirs}`,
+      measured: ratio.toFixed(2),
+      holds: ratio <= limit,
+    };
   }
 }
 
@@ -35,21 +73,33 @@ export interface Bar {
   holds: boolean;
 }
 
-/** What a benchmark found. A comparison with another product is more figures, labelled with its name. */
+/** What a benchmark found: figures of Coroom alone, figures beside other products, and its bars. */
 export interface Findings {
-  figures: Record<string, Samples>;
+  figures?: Record<string, Samples>;
+  comparisons?: Comparison[];
   bars: Bar[];
 }
 
 /** The findings as Markdown tables, ready for docs/benchmarks.md. */
-export function tables({ figures, bars }: Findings): string {
+export function tables({ figures = {}, comparisons = [], bars }: Findings): string {
+  const products = [...new Set(comparisons.flatMap(({ products }) => [...products.keys()]))];
   return [
-    "| Figure | Median (range, samples) |",
-    "|---|---|",
-    ...Object.entries(figures).map(([label, samples]) => `| ${label} | ${samples} |`),
-    "",
-    "| Bar | Measured | Holds |",
-    "|---|---|---|",
-    ...bars.map(({ claim, measured, holds }) => `| ${claim} | ${measured} | ${holds ? "yes" : "NO"} |`),
-  ].join("\n");
+    table(
+      ["Median (range)", ...products],
+      comparisons.map((row) => [row.title, ...products.map((product) => row.products.get(product) ?? "")]),
+    ),
+    table(["Figure", "Median (range)"], Object.entries(figures)),
+    table(
+      ["Bar", "Measured", "Holds"],
+      bars.map(({ claim, measured, holds }) => [claim, measured, holds ? "yes" : "NO"]),
+    ),
+  ]
+    .filter(Boolean)
+    .join("\n\n");
+}
+
+function table(heads: string[], rows: (string | Samples)[][]): string {
+  if (rows.length === 0) return "";
+  const line = (cells: (string | Samples)[]): string => `| ${cells.join(" | ")} |`;
+  return [line(heads), `|${"---|".repeat(heads.length)}`, ...rows.map(line)].join("\n");
 }

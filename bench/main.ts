@@ -1,9 +1,11 @@
 // `npm run bench -- NAME…` runs those files of cases/, or all of them. It fails if a bar does not hold.
 
-import { readdirSync } from "node:fs";
+import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, loadavg, totalmem } from "node:os";
-import { basename } from "node:path";
+import { basename, join } from "node:path";
+import { checkout } from "../scripts/checkout.ts";
 import { endFile } from "../tests/support/cleanup.ts";
+import { chart } from "./chart.ts";
 import { type Findings, tables } from "./figures.ts";
 import { build } from "./stage.ts";
 
@@ -16,6 +18,8 @@ if (unknown) {
 }
 
 build();
+const results = join(checkout, "target/bench");
+mkdirSync(results, { recursive: true });
 const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
 console.log(`${machine}, Node ${process.version}, load ${loadavg()[0]?.toFixed(1)}`);
 
@@ -29,5 +33,8 @@ for (const name of asked.length > 0 ? asked : known) {
     await endFile(!findings);
   }
   console.log(`\n## ${name}\n\n${tables(findings)}`);
+  writeFileSync(join(results, `${name}.md`), `${tables(findings)}\n`);
+  if (findings.comparisons) writeFileSync(join(results, `${name}.svg`), chart(findings.comparisons));
   if (findings.bars.some(({ holds }) => !holds)) process.exitCode = 1;
 }
+console.log(`\nThe tables and charts are in ${results}`);

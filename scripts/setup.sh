@@ -83,4 +83,6 @@ else
   install_wasm_bindgen
   install_node_modules .
   install_node_modules examples
+  # The benchmarks are type-checked against the packages of their peers.
+  [ "$purpose" = start ] || install_node_modules bench/peers
 fi

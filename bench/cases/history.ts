@@ -71,7 +71,7 @@ async function timeReads(relay: Relay): Promise<Record<"short" | "long" | "late"
 
 /** What a keystroke costs to keep, and how long the past takes to read, with a tenth of a trace stored and with all. */
 export async function measure(): Promise<Findings> {
-  const findings: Findings = { figures: {}, bars: [] };
+  const findings: Required<Omit<Findings, "comparisons">> = { figures: {}, bars: [] };
   for (const name of ["Postgres", "SQLite"]) {
     const postgres = name === "Postgres" ? await startPostgres() : undefined;
     const relay = await startRelay({ database: postgres ?? "sqlite" });

@@ -28,7 +28,7 @@ export async function measure(): Promise<Findings> {
   const enter = (user: string) => clientFor(relay, user, { via: link }).join("board/locks", { initial: { notes: {} } });
   const rooms = [await enter("ada"), await enter("grace")];
 
-  const findings: Findings = { figures: {}, bars: [] };
+  const findings: Required<Omit<Findings, "comparisons">> = { figures: {}, bars: [] };
   for (const roundTrip of ADDED_ROUND_TRIPS_MS) {
     link.delay(roundTrip / 2);
     const where = roundTrip === 0 ? "loopback" : `${roundTrip} ms round trip`;

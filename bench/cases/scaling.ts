@@ -1,18 +1,17 @@
-import { readFileSync } from "node:fs";
 import * as Y from "yjs";
 import { backendFor, unused } from "../../tests/support/backend.ts";
 import { startPostgres } from "../../tests/support/postgres.ts";
 import { RawPeer } from "../../tests/support/raw-peer.ts";
 import { type Relay, startRelay } from "../../tests/support/relay.ts";
 import { type Findings, Samples } from "../figures.ts";
+import { times } from "../stage.ts";
+import { cpuMs, memoryMib } from "../usage.ts";
 
 const FACTOR = 10;
 /** Ten times the work, and half as much again for noise. */
 const BAR_RATIO = 15;
 const ROUNDS = 3;
 const EDITS = 50;
-/** The unit of the CPU times in /proc. */
-const TICK_MS = 10;
 
 /** `run` does the work in a tenant of its own, and returns when all of it has been answered. */
 interface Workload {
@@ -20,9 +19,6 @@ interface Workload {
   usual: number;
   run(relay: Relay, tenant: string, size: number): Promise<void>;
 }
-
-const times = <T>(count: number, make: (index: number) => T): T[] =>
-  Array.from({ length: count }, (_, index) => make(index));
 
 function typing(letters: number): Uint8Array[] {
   const [doc, updates] = [new Y.Doc(), [] as Uint8Array[]];
@@ -72,16 +68,14 @@ const WORKLOADS: Record<string, Workload> = {
   },
 };
 
-/** The clock, and the relay's CPU time and greatest resident memory so far. */
+/** The clock, and the relay's CPU time and greatest resident memory so far, with its workers'. */
 function usage({ pid }: Relay) {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, "utf8").split(" ").slice(13, 15);
-  const peakKib = readFileSync(`/proc/${pid}/status`, "utf8").match(/VmHWM:\s*(\d+)/)?.[1];
-  return { time: performance.now(), CPU: (Number(user) + Number(system)) * TICK_MS, memory: Number(peakKib) / 1024 };
+  return { time: performance.now(), CPU: cpuMs([pid]), memory: memoryMib([pid], "peak") };
 }
 
 /** What ten times the document, the peers and the rooms cost the relay. It reads /proc, so it needs Linux. */
 export async function measure(): Promise<Findings> {
-  const findings: Findings = { figures: {}, bars: [] };
+  const findings: Required<Omit<Findings, "comparisons">> = { figures: {}, bars: [] };
   const database = await startPostgres();
   const costs = () => ({ time: new Samples("ms"), CPU: new Samples("ms"), memory: new Samples("MiB") });
   const kinds = ["time", "CPU", "memory"] as const;

@@ -1,0 +1,3 @@
+// Only a file in this folder finds the peers' packages.
+
+export { LoroDoc } from "loro-crdt";
