@@ -27,7 +27,7 @@ interface Replica {
 function yjs(): Replica {
   const [doc, updates] = [new Y.Doc(), [] as Uint8Array[]];
   const text = doc.getText(BODY);
-  text.observe((event) => event.delta);
+  text.observe((event, { local }) => local || event.delta);
   doc.on("update", (update, _origin, _doc, { local }) => local && updates.push(update));
   return {
     splice: ([index, deleted, inserted]) =>

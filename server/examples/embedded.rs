@@ -85,6 +85,8 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     if let Ok(url) = std::env::var("DATABASE_URL") {
         config.database_url = url;
     }
+    // With the path of a `coroom-relay` binary, documents are built in capped child processes and not in this one.
+    config.worker = std::env::var_os("COROOM_WORKER").map(coroom_relay::Worker::new);
     let desk = HelpDesk::default();
     let relay = Relay::builder(config).authorizer(desk.clone()).visibility(Discretion).start().await?;
     let app = axum::Router::new().route("/sign-in/{user}", post(sign_in)).with_state(desk);

@@ -4,13 +4,14 @@ use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::auth::{Authorizer, GroupVisibility, OpenMode, VisibilityPolicy};
 use crate::cluster::{Links, Local, Ownership, Redis};
-use crate::crdt::{Costly, Workers};
+use crate::crdt::{Costly, Workers, check_worker};
 use crate::doors::{self, Doors};
 use crate::gate::Gate;
 use crate::room::Rules;
@@ -21,6 +22,9 @@ use crate::{Config, Limits, clock, history};
 
 /// Shorter than the ten seconds that Docker allows before it kills.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(8);
+
+/// Leaves a worker, and most of the database connections, to people who are waiting.
+const SNAPSHOTS_AT_ONCE: usize = 2;
 
 /// Why a relay cannot start, in one line.
 #[derive(Debug, thiserror::Error)]
@@ -94,6 +98,7 @@ impl Builder {
             committer,
             costly: costly.clone(),
             workers: workers.clone(),
+            snapshots: Semaphore::new(SNAPSHOTS_AT_ONCE),
             webhooks: webhooks.clone(),
             history: clock::millis(config.history),
         };
@@ -184,8 +189,8 @@ fn check(config: &Config) -> Result<(), StartError> {
         format!("--allow-origin {origin:?} is not an origin: write it like https://app.example.com")
     } else if let Some(folder) = config.static_dir.as_ref().filter(|folder| !folder.is_dir()) {
         format!("--static {} is not a folder", folder.display())
-    } else if let Some(worker) = config.worker.as_ref().filter(|worker| !worker.program.is_file()) {
-        format!("there is no worker program at {}: give the path of coroom-relay", worker.program.display())
+    } else if let Some(Err(problem)) = config.worker.as_ref().map(check_worker) {
+        problem
     } else if config.presence_ttl.is_zero() {
         "--presence-ttl must be more than 0".into()
     } else {

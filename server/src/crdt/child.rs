@@ -28,6 +28,17 @@ pub enum Death {
     Other,
 }
 
+/// Tasks and answers have no format of their own, so both ends must be of one version.
+pub fn check(worker: &Worker) -> Result<(), String> {
+    const VERSION: &str = concat!("coroom-relay ", env!("CARGO_PKG_VERSION"));
+    let program = worker.program.display();
+    match Command::new(&worker.program).arg("--version").stdin(Stdio::null()).output() {
+        Ok(answer) if answer.stdout.trim_ascii() == VERSION.as_bytes() => Ok(()),
+        Ok(_) => Err(format!("the worker program {program} is not {VERSION}")),
+        Err(cause) => Err(format!("the worker program {program} cannot be run: {cause}")),
+    }
+}
+
 pub fn spawn(worker: &Worker) -> io::Result<(Process, Pipes)> {
     let mut command = Command::new(&worker.program);
     // It is given no secrets, and what it prints could hold users' text.
@@ -85,6 +96,8 @@ pub fn serve(memory_bytes: u64) -> io::Result<()> {
 #[cfg(unix)]
 fn confine(memory_bytes: u64) -> io::Result<()> {
     use rlimit::Resource;
+    // On a busy machine, keystrokes come first.
+    let _ = rustix::process::nice(10);
     Resource::CORE.set(0, 0)?;
     // When a container runs short first, the kernel is to end this process and not the relay.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");

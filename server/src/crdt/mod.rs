@@ -9,7 +9,7 @@ mod task;
 mod workers;
 
 use bytes::Bytes;
-pub use child::serve as serve_as_worker;
+pub use child::{check as check_worker, serve as serve_as_worker};
 use coroom_protocol::document::{new_doc, writer_id};
 use coroom_protocol::update::{self, Coverage, scan_stored};
 use coroom_protocol::{Code, Error};

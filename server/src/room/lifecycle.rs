@@ -108,6 +108,10 @@ impl Room {
         self.life.commit_at = at;
     }
 
+    pub fn is_committing(&self) -> bool {
+        self.life.appending
+    }
+
     /// Ends at once, when this node can no longer be sure that the room is its own.
     pub fn abandon(&mut self) {
         self.finish(false, &moving());

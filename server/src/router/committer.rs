@@ -11,7 +11,7 @@ use crate::store::{LogRow, Owned, Store, StoreError};
 use crate::telemetry;
 
 /// After a commit that several edits shared, the next starts no sooner than this. An edit that comes alone never waits.
-const BEAT: Duration = Duration::from_millis(10);
+const BEAT: Duration = Duration::from_millis(12);
 /// A larger row is committed by itself, so that other rooms' keystrokes do not wait behind it.
 const SHARED_ROW_BYTES: usize = 256 << 10;
 const BATCH_ROWS: usize = 1_000;
@@ -37,7 +37,7 @@ impl Committer {
     pub async fn append(&self, room: Owned, row: LogRow) -> Result<bool, Error> {
         let started = Instant::now();
         let taken = if row.entries.len() > SHARED_ROW_BYTES {
-            commit(&*self.store, &[(room, row)]).await.map(|taken| taken == [true])
+            Box::pin(commit(&*self.store, &[(room, row)])).await.map(|taken| taken == [true])
         } else {
             let (done, taken) = oneshot::channel();
             let _ = self.queue.send(((room, row), done));

@@ -1,6 +1,6 @@
 //! The task that runs one room: it feeds the state machine and carries out its effects.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -10,7 +10,7 @@ use coroom_protocol::{Error, Millis};
 use futures_util::future::BoxFuture;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::sync::mpsc;
-use tracing::{Instrument, Span};
+use tracing::Span;
 
 use super::{Envelope, Outbox, Outgoing, Shared, Sink, moved};
 use crate::cluster::Lease;
@@ -25,8 +25,8 @@ const CROWD: usize = 16;
 /// The pause between deliveries grows with the crowd, up to this.
 const LONGEST_BEAT_MS: Millis = 50;
 const SEATS_PER_BEAT_MS: usize = 4;
-/// Nobody hears of a crowd's edits before the beat, so their commit waits until this long before it.
-const COMMIT_LEAD_MS: Millis = 3;
+/// A crowd's edits are committed on its beat, which waits this long to take them along.
+const COMMIT_PATIENCE_MS: Millis = 10;
 /// The sockets that a room writes to itself in one delivery. The others' tasks are woken, and share the cores.
 const DIRECT_WRITES: usize = 256;
 
@@ -36,7 +36,7 @@ pub(super) async fn run(shared: Arc<Shared>, key: RoomKey, mut inbox: mpsc::Rece
         let mut driver = Driver {
             shared: &shared,
             key: &key,
-            seats: HashMap::new(),
+            seats: BTreeMap::new(),
             held: Vec::new(),
             unflushed: Vec::new(),
             delivered_at: 0,
@@ -85,7 +85,7 @@ fn beat_for(seats: usize) -> Millis {
 struct Driver<'a> {
     shared: &'a Shared,
     key: &'a RoomKey,
-    seats: HashMap<SeatId, Occupant>,
+    seats: BTreeMap<SeatId, Occupant>,
     /// News that waits for the next beat.
     held: Vec<(Vec<SeatId>, ToClient)>,
     delivered_at: Millis,
@@ -95,7 +95,7 @@ struct Driver<'a> {
 struct Occupant {
     /// Absent for a seat on another node.
     sink: Option<Sink>,
-    joining: Option<telemetry::Joining>,
+    joining: Option<Box<telemetry::Joining>>,
 }
 
 impl<'a> Driver<'a> {
@@ -111,7 +111,7 @@ impl<'a> Driver<'a> {
         let mut room = Room::new(shared.rules.clone(), now, reserve);
         let mut jobs: FuturesUnordered<BoxFuture<'a, Outcome>> = FuturesUnordered::new();
         let mut timer = std::pin::pin!(tokio::time::sleep_until(clock::instant(Millis::MAX)));
-        let mut timer_at = Millis::MAX;
+        let (mut timer_at, mut committed) = (Millis::MAX, false);
         let (mut stopping, mut lost) = (std::pin::pin!(shared.stopping.cancelled()), std::pin::pin!(lease.lost()));
         self.accept(&mut room, first);
         loop {
@@ -127,7 +127,9 @@ impl<'a> Driver<'a> {
                 return false;
             }
             let size = room.seat_count();
-            room.hold_commits_until((self.delivered_at + beat_for(size)).saturating_sub(COMMIT_LEAD_MS));
+            // What has just been committed goes out in this turn, and that starts a new beat.
+            let beat_from = if std::mem::take(&mut committed) { now } else { self.delivered_at };
+            room.hold_commits_until(beat_from + beat_for(size));
             for effect in room.advance(now) {
                 match effect {
                     Effect::Send { to, message } => self.held.push((to, message)),
@@ -135,11 +137,11 @@ impl<'a> Driver<'a> {
                     Effect::Note(note) => self.note(&note),
                     Effect::Run(job) => {
                         let span = self.span_of(&job, size);
-                        jobs.push(Box::pin(shared.jobs.run(self.key, job).instrument(span)));
+                        jobs.push(shared.jobs.start(self.key, job, span));
                     }
                 }
             }
-            let beat = self.deliver(now, room.seat_count(), room.is_ending());
+            let beat = self.deliver(now, &room);
             if let Some(clean) = room.ended_cleanly() {
                 return clean;
             }
@@ -149,7 +151,10 @@ impl<'a> Driver<'a> {
                 timer.as_mut().reset(clock::instant(at));
             }
             tokio::select! {
-                Some(outcome) = jobs.next() => room.handle_outcome(clock::now(), outcome),
+                Some(outcome) = jobs.next() => {
+                    committed = matches!(outcome, Outcome::Appended(_));
+                    room.handle_outcome(clock::now(), outcome);
+                }
                 Some(envelope) = inbox.recv(), if !room.is_ending() => {
                     let mut next = Some(envelope);
                     for taken in 1.. {
@@ -170,10 +175,10 @@ impl<'a> Driver<'a> {
 
     fn accept(&mut self, room: &mut Room, Envelope { seat, command, sink, span }: Envelope) {
         match &command {
-            Command::Join(_) => drop(
-                self.seats
-                    .insert(seat, Occupant { sink, joining: Some(telemetry::Joining::start(room.is_warm(), span)) }),
-            ),
+            Command::Join(_) => drop(self.seats.insert(
+                seat,
+                Occupant { sink, joining: Some(telemetry::Joining::start(room.is_warm(), span).into()) },
+            )),
             Command::Call(_) => drop(self.seats.insert(seat, Occupant { sink, joining: None })),
             Command::Leave | Command::Drop => drop(self.seats.remove(&seat)),
             Command::Message(_) => {}
@@ -182,8 +187,12 @@ impl<'a> Driver<'a> {
     }
 
     /// Sends what is held, unless the last delivery to this crowd was a moment ago. Then it gives when to.
-    fn deliver(&mut self, now: Millis, crowd: usize, urgent: bool) -> Option<Millis> {
-        let beat = if urgent { 0 } else { beat_for(crowd) };
+    fn deliver(&mut self, now: Millis, room: &Room) -> Option<Millis> {
+        let beat = match beat_for(room.seat_count()) {
+            beat if beat == 0 || room.is_ending() => 0,
+            beat if room.is_committing() => beat + COMMIT_PATIENCE_MS,
+            beat => beat,
+        };
         if now < self.delivered_at + beat {
             return (!self.held.is_empty()).then_some(self.delivered_at + beat);
         }

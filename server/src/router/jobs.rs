@@ -7,11 +7,15 @@ use bytes::Bytes;
 use coroom_protocol::message::{Holding, REPLAY_REVISIONS};
 use coroom_protocol::{Checkpoint, Code, Error, Millis};
 
+use futures_util::future::BoxFuture;
+use tokio::sync::Semaphore;
+use tracing::{Instrument, Span};
+
 use super::Committer;
 use crate::crdt::{self, Costly, Task, Workers};
 use crate::room::{Amendment, CatchUp, Job, Outcome};
 use crate::store::revisions::{self, State};
-use crate::store::{Header, Keep, NEWEST, NewRoom, Owned, RoomId, RoomKey, Session, Store, StoreError, Stored};
+use crate::store::{Header, Keep, LogRow, NEWEST, NewRoom, Owned, RoomId, RoomKey, Session, Store, StoreError, Stored};
 use crate::webhooks::{Happening, Webhooks};
 use crate::{clock, history};
 
@@ -25,15 +29,29 @@ pub struct Jobs {
     pub committer: Committer,
     pub costly: Arc<Costly>,
     pub workers: Arc<Workers>,
+    /// Turns at making a snapshot and packing the log, which rooms that opened together all want together.
+    pub snapshots: Semaphore,
     pub webhooks: Option<Arc<Webhooks>>,
     pub history: Millis,
 }
 
 impl Jobs {
-    pub async fn run(&self, key: &RoomKey, job: Job) -> Outcome {
+    pub fn start<'a>(&'a self, key: &'a RoomKey, job: Job, span: Span) -> BoxFuture<'a, Outcome> {
+        match job {
+            // The future that can do any job takes kilobytes, and this one comes with every edit.
+            Job::Append(room, row) => Box::pin(self.append(room, row).instrument(span)),
+            job => Box::pin(self.run(key, job).instrument(span)),
+        }
+    }
+
+    async fn append(&self, room: Owned, row: LogRow) -> Outcome {
+        Outcome::Appended(self.committer.append(room, row).await)
+    }
+
+    async fn run(&self, key: &RoomKey, job: Job) -> Outcome {
         let store = &*self.store;
         match job {
-            Job::Append(room, row) => Outcome::Appended(self.committer.append(room, row).await),
+            Job::Append(room, row) => self.append(room, row).await,
             Job::Open => Outcome::Opened(within(QUICK, store.claim(key, clock::now())).await),
             Job::Load(header) => Outcome::Loaded(within(SLOW, revisions::state(store, &header, NEWEST)).await),
             Job::Create { session, revive } => Outcome::Created(within(QUICK, self.create(key, session, revive)).await),
@@ -42,6 +60,7 @@ impl Jobs {
                 Outcome::CaughtUp(seat, within(SLOW, self.catch_up(key, room, state, holding)).await)
             }
             Job::Compact(room, state) => {
+                let _turn = self.snapshots.acquire().await;
                 let result = within(SLOW, self.compact(room, state)).await;
                 Outcome::Compacted(result.inspect_err(
                     |error| tracing::warn!(room = room.id, %error, "no snapshot was made; the log is kept"),
