@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { createClient, type Room } from "coroom";
+import { createServerClient } from "coroom/server";
 import { beforeAll, expect, test } from "vitest";
 import { WebSocket } from "ws";
 import { checkout } from "../../scripts/checkout.ts";
@@ -52,8 +53,12 @@ async function serve(env?: Record<string, string>): Promise<{ port: number; pid:
   return { port, pid, stop };
 }
 
+function writersToken(): Promise<string> {
+  return buildah(...runArguments([...config.Entrypoint, "token", "--user", "ada", "--room", "*=write"]));
+}
+
 async function joinNote(port: number): Promise<Room<object, object>> {
-  const token = await buildah(...runArguments([...config.Entrypoint, "token", "--user", "ada", "--room", "*=write"]));
+  const token = await writersToken();
   const client = createClient({ url: `http://127.0.0.1:${port}`, token, WebSocket: WebSocket as never });
   defer(() => client.close({ force: true }));
   return client.join("note/boxed");
@@ -78,6 +83,11 @@ test("a room is edited through the container, and is still in its volume after a
   const room = await joinNote(first.port);
   room.rootText("body").insert(0, "from scratch");
   await room.flush();
+
+  // This is built by a worker, which the relay has to be able to start in an image with nothing else in it.
+  const backend = createServerClient({ url: `http://127.0.0.1:${first.port}`, token: writersToken });
+  const { doc, texts } = await backend.room("note/boxed").get();
+  expect([doc, texts]).toEqual([{}, { body: "from scratch" }]);
 
   expect(await first.stop()).toEqual({ code: 0, signal: null });
 

@@ -96,8 +96,8 @@ pub fn serve(memory_bytes: u64) -> io::Result<()> {
 #[cfg(unix)]
 fn confine(memory_bytes: u64) -> io::Result<()> {
     use rlimit::Resource;
-    // On a busy machine, keystrokes come first.
-    let _ = rustix::process::nice(10);
+    // On a busy machine keystrokes come first, but someone may be waiting for this too.
+    let _ = rustix::process::nice(4);
     Resource::CORE.set(0, 0)?;
     // When a container runs short first, the kernel is to end this process and not the relay.
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");

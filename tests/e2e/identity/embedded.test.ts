@@ -1,3 +1,4 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { type Client, createClient } from "coroom";
 import { beforeAll, expect, test } from "vitest";
@@ -11,11 +12,16 @@ import { until } from "../../support/until.ts";
 let helpDesk: Child;
 let origin: string;
 
-beforeAll(async () => {
+function startHelpDesk(env = {}): Child {
   // Cargo puts examples beside the relay: `cargo build -p coroom-relay --examples`.
   const example = join(dirname(relayBinary()), "examples/embedded");
-  helpDesk = new Child(example, [], { cwd: temporaryFolder("embedded"), env: { PORT: "0" } });
-  defer(() => helpDesk.end("SIGKILL"));
+  const child = new Child(example, [], { cwd: temporaryFolder("embedded"), env: { PORT: "0", ...env } });
+  defer(() => child.end("SIGKILL"));
+  return child;
+}
+
+beforeAll(async () => {
+  helpDesk = startHelpDesk();
   origin = `http://127.0.0.1:${await listeningPort(helpDesk)}`;
 });
 
@@ -38,6 +44,21 @@ test("the application's own sign-in opens the relay under its prefix, by socket 
   const response = await fetch(`${origin}/collab/v1/rooms/ticket/1/doc`, { headers });
 
   expect(await response.json()).toMatchObject({ texts: { report: "It is on fire" } });
+});
+
+test("given a relay binary as its worker it builds documents there, and any other program stops its start", async () => {
+  const [wrapper, calls] = ["wrapper", "calls"].map((name) => join(temporaryFolder("worker"), name));
+  writeFileSync(wrapper, `#!/bin/sh\necho "$1" >>'${calls}'\nexec '${relayBinary()}' "$@"\n`, { mode: 0o755 });
+  const capped = `http://127.0.0.1:${await listeningPort(startHelpDesk({ COROOM_WORKER: wrapper }))}`;
+  const token = await (await fetch(`${capped}/sign-in/ada`, { method: "POST" })).text();
+
+  const request = { method: "PUT", headers: { authorization: `Bearer ${token}` }, body: '{"title":"Fire"}' };
+  expect((await fetch(`${capped}/collab/v1/rooms/ticket/1/doc`, request)).status).toBe(201);
+  expect(readFileSync(calls, "utf8")).toBe("--version\nworker\n");
+
+  const mistaken = startHelpDesk({ COROOM_WORKER: process.execPath });
+  expect((await mistaken.exited).code).toBe(1);
+  expect(mistaken.stderr).toContain("is not coroom-relay 0.");
 });
 
 test("its Authorizer keeps strangers out, and customers to their own tickets", async () => {
