@@ -5,8 +5,6 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::varint;
-
 /// For each client, sorted ranges of clocks that neither overlap nor touch.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct IdRanges(BTreeMap<u64, Vec<(u32, u32)>>);
@@ -82,14 +80,7 @@ impl Coverage {
             Some(&(0, end)) => Some((client, end)),
             _ => None,
         };
-        let clocks: Vec<_> = self.inserted.0.iter().filter_map(unbroken).collect();
-        let mut out = Vec::new();
-        varint::write(&mut out, clocks.len() as u64);
-        for (client, clock) in clocks {
-            varint::write(&mut out, client);
-            varint::write(&mut out, clock.into());
-        }
-        out
+        super::state_vector(&self.inserted.0.iter().filter_map(unbroken).collect::<Vec<_>>())
     }
 }
 

@@ -70,6 +70,36 @@ pub fn apply_all<B: AsRef<[u8]>>(doc: &yrs::Doc, updates: impl IntoIterator<Item
     Ok(())
 }
 
+/// All that these stored updates insert and delete.
+pub fn coverage_of<B: AsRef<[u8]>>(updates: impl IntoIterator<Item = B>) -> Result<Coverage, Error> {
+    let mut all = Coverage::default();
+    for update in updates {
+        all.extend(&scan_stored(update.as_ref())?.coverage);
+    }
+    Ok(all)
+}
+
+/// A document as one update, without deleted content. It is refused unless it holds every id that went into it.
+pub fn snapshot(doc: &yrs::Doc, went_in: &Coverage) -> Result<Vec<u8>, Error> {
+    let state = diff(doc, &[])?;
+    if scan_stored(&state)?.coverage.covers(went_in) {
+        Ok(state)
+    } else {
+        Err(Code::Corrupt.because("it would lose edits"))
+    }
+}
+
+/// Encodes each client with its clock.
+pub fn state_vector(clocks: &[(u64, u32)]) -> Vec<u8> {
+    let mut out = Vec::new();
+    varint::write(&mut out, clocks.len() as u64);
+    for &(client, clock) in clocks {
+        varint::write(&mut out, client);
+        varint::write(&mut out, clock.into());
+    }
+    out
+}
+
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Code::Corrupt.because(format!("an update cannot be applied: {cause}"))
 }

@@ -11,12 +11,12 @@ mod workers;
 use bytes::Bytes;
 pub use child::{check as check_worker, serve as serve_as_worker};
 use coroom_protocol::document::{new_doc, writer_id};
-use coroom_protocol::update::{self, Coverage, scan_stored};
+use coroom_protocol::update::{self, Coverage};
 use coroom_protocol::{Code, Error};
 pub use queue::Costly;
 pub use task::Task;
 pub use workers::{Workers, on_thread};
-use yrs::{Doc, ReadTxn, StateVector, Transact};
+use yrs::{Doc, Transact};
 
 use crate::store::revisions::State;
 
@@ -41,12 +41,9 @@ pub fn compact(state: &State) -> Result<Bytes, Error> {
     if state.updates.is_empty() {
         return Ok(state.snapshot.clone());
     }
-    let snapshot = build(state)?.transact().encode_state_as_update_v1(&StateVector::default());
-    let unsound = |cause: &str| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
-    if !scan_stored(&snapshot).map_err(|error| unsound(&error.message))?.coverage.covers(&coverage(state)?) {
-        return Err(unsound("it would lose edits"));
-    }
-    update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(|error| unsound(&error.message))?;
+    let unsound = |cause| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
+    let snapshot = update::snapshot(&build(state)?, &coverage(state)?).map_err(unsound)?;
+    update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(unsound)?;
     Ok(snapshot.into())
 }
 
@@ -56,9 +53,5 @@ pub fn diff(state: &State, state_vector: &[u8]) -> Result<Bytes, Error> {
 }
 
 pub fn coverage(state: &State) -> Result<Coverage, Error> {
-    let mut coverage = Coverage::default();
-    for part in state.parts() {
-        coverage.extend(&scan_stored(part)?.coverage);
-    }
-    Ok(coverage)
+    update::coverage_of(state.parts())
 }

@@ -62,7 +62,7 @@ impl Document {
     /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
         self.typed = None;
-        apply_all(&self.doc, updates, |_| {})
+        apply_all(&self.doc, updates).map(drop)
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
@@ -139,16 +139,9 @@ impl Document {
 
     pub fn state_vector(&self) -> Bytes {
         let all = self.doc.transact().state_vector();
-        let clocks: Vec<_> = sorted(all.iter().map(|(client, &clock)| (std::cmp::Reverse(clock), client.get())))
-            .take(STATE_VECTOR_CLIENTS)
-            .collect();
-        let mut out = Vec::new();
-        varint::write(&mut out, clocks.len() as u64);
-        for (clock, client) in clocks {
-            varint::write(&mut out, client);
-            varint::write(&mut out, clock.0.into());
-        }
-        out.into()
+        let busiest = sorted(all.iter().map(|(client, &clock)| (std::cmp::Reverse(clock), client.get())));
+        let clocks: Vec<_> = busiest.take(STATE_VECTOR_CLIENTS).map(|(clock, client)| (client, clock.0)).collect();
+        update::state_vector(&clocks).into()
     }
 
     pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
@@ -184,16 +177,12 @@ impl Document {
 
 /// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
 pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
-    let (doc, mut covered) = (new_doc(0), update::Coverage::default());
-    apply_all(&doc, updates, |coverage| covered.extend(coverage)).ok()?;
-    let state = doc.transact().encode_state_as_update_v1(&StateVector::default());
-    update::scan_stored(&state).ok()?.coverage.covers(&covered).then_some(state)
+    let doc = new_doc(0);
+    update::snapshot(&doc, &apply_all(&doc, updates).ok()?).ok()
 }
 
-/// Scans and applies each update, and tells `covers` what it holds.
-fn apply_all<B: AsRef<[u8]>>(doc: &Doc, updates: &[B], mut covers: impl FnMut(&update::Coverage)) -> Result<(), Error> {
-    for part in updates {
-        covers(&update::scan_stored(part.as_ref()).map_err(|error| Code::Corrupt.because(error.message))?.coverage);
-    }
-    update::apply_all(doc, updates).map_err(|(_, error)| error)
+/// Scans and applies each update, and gives what they hold.
+fn apply_all<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<update::Coverage, Error> {
+    let coverage = update::coverage_of(updates).map_err(|error| Code::Corrupt.because(error.message))?;
+    update::apply_all(doc, updates).map(|()| coverage).map_err(|(_, error)| error)
 }
