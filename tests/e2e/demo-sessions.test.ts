@@ -66,7 +66,7 @@ test("a guest needs the secret or an invite, and a read-only invite cannot edit"
   const code = await createSession(ada, "Private", "sesame");
   const grace = await visitAs("Grace", relay.url);
   await joinBy(grace, "000-000-000");
-  await grace.getByText("You can create a session, or join another.").waitFor();
+  await grace.getByText("No session has that code: check it, or create a new session.").waitFor();
   await joinBy(grace, code.toUpperCase().replaceAll("-", " "));
   await answer(grace, "barley");
   await grace.getByText("That was not it.").waitFor();

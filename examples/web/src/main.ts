@@ -64,7 +64,10 @@ async function enter(opening: Promise<BoardSession | null>): Promise<void> {
     const session = await opening;
     if (session) await showSession(session);
   } catch (error) {
-    notice.textContent = `${sentence(error)} You can create a session, or join another.`;
+    notice.textContent =
+      error instanceof CoroomError && error.code === "not_found"
+        ? sentence(error)
+        : `${sentence(error)} You can create a session, or join another.`;
     notice.hidden = false;
   } finally {
     start.ariaBusy = "false";

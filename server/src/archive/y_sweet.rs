@@ -7,7 +7,8 @@ use coroom_protocol::{Code, Error};
 const FIRST_KEY: &[u8] = b"\x06\0\0\0\0\0\0\0\0\0doc\0";
 
 pub fn recognises(file: &[u8]) -> bool {
-    file.get(8..).is_some_and(|rest| rest.starts_with(FIRST_KEY))
+    // A document that was never edited has no entries.
+    file == [0; 8] || file.get(8..).is_some_and(|rest| rest.starts_with(FIRST_KEY))
 }
 
 /// The document's state, and any updates that were not yet folded into it.

@@ -58,7 +58,7 @@ impl Workers {
         let (answer, pipes) = asked.unwrap_or(Err(Death::Other)).map_err(|death| match death {
             Death::Panic => unappliable(),
             Death::Other => Code::TooLarge.because(format!(
-                "working on the document takes more than {} of memory: use fewer values, or raise --max-worker-memory",
+                "working on the document takes more than {} of memory: use fewer or smaller values, or raise --max-worker-memory",
                 bytesize::ByteSize(worker.memory_bytes)
             )),
         })?;

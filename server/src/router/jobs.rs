@@ -62,9 +62,10 @@ impl Jobs {
             Job::Compact(room, state) => {
                 let _turn = self.snapshots.acquire().await;
                 let result = within(SLOW, self.compact(room, state)).await;
-                Outcome::Compacted(result.inspect_err(
-                    |error| tracing::warn!(room = room.id, %error, "no snapshot was made; the log is kept"),
-                ))
+                Outcome::Compacted(result.inspect_err(|error| {
+                    let (tenant, name) = (key.tenant.as_str(), key.name.to_string());
+                    tracing::warn!(room = room.id, tenant, name, %error, "no snapshot was made; the log is kept");
+                }))
             }
             Job::RecordMembers(room, members) => {
                 Outcome::RecordedMembers(within(QUICK, store.record_members(room.id, &members)).await)

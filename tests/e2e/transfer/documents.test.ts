@@ -108,6 +108,13 @@ test.each(stored)("a cut-off state of %s names the cause, and imports nothing", 
     await expectRefusal(whole.subarray(0, length), /cut (off|short)/);
 });
 
+test("a y-sweet document that was never edited becomes an empty room", async () => {
+  const { room, outcome } = await importAsNewRoom(Buffer.alloc(8));
+
+  expect(outcome).toMatchObject({ code: 0 });
+  expect(await room.get()).toEqual({ revision: 0, doc: {}, texts: {} });
+});
+
 test("a file of some other kind is refused", async () => {
   await expectRefusal(Buffer.from("name,count\nada,1\n"), /neither an archive nor a JSON object/);
   await expectRefusal(Y.encodeStateAsUpdateV2(richDocument()), /not a valid Yjs update/);

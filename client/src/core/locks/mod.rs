@@ -113,8 +113,8 @@ pub struct Locks {
     own: Vec<Own>,
     last_id: LockId,
     rate: RequestRate,
-    /// To be sent once the edits made before them have been.
-    releases: Vec<LockId>,
+    /// To be sent once the edits made before them have been. Each has the paths that it was used for.
+    releases: Vec<(LockId, Vec<LockPath>)>,
     transitions: Vec<Transition>,
     changed: bool,
     pub trouble: Option<Error>,
@@ -181,7 +181,7 @@ impl Locks {
             .entries()
             .iter()
             .filter(|entry| entry.peer == peer && self.own.iter().all(|own| own.request.id != entry.request.id));
-        self.releases = stale.map(|entry| entry.request.id).collect();
+        self.releases = stale.map(|entry| (entry.request.id, Vec::new())).collect();
         (self.link, self.table, self.changed) = (Some((channel, peer)), table, true);
         self.follow_table(now);
     }
@@ -202,7 +202,7 @@ impl Locks {
         {
             match self.own.iter_mut().find(|own| own.request.id == request.id) {
                 Some(own) => own.listed = true,
-                None => self.releases.push(request.id),
+                None => self.releases.push((request.id, Vec::new())),
             }
         }
         for outcome in self.table.apply(stamped).into_iter().filter(|outcome| outcome.denied.peer == me) {
@@ -247,11 +247,12 @@ impl Locks {
         !self.releases.is_empty()
     }
 
-    pub fn send(&mut self, cx: &mut Context) {
+    pub fn send(&mut self, cx: &mut Context, overlay: &Overlay) {
         let Some((channel, _)) = self.link else { return self.releases.clear() };
         let now = cx.now;
         let mut send = |request| cx.send(channel, &ToRelay::Document(request));
-        for lock in self.releases.drain(..) {
+        // A change that was made under one lock may still be waiting for the outcome of another.
+        for (lock, _) in self.releases.extract_if(.., |(_, paths)| !overlay.reaches(paths)) {
             send(DocumentRequest::Release { lock });
         }
         for own in self.own.iter_mut().filter(|own| own.send_at.is_some_and(|at| now >= at)) {
@@ -355,8 +356,9 @@ impl Locks {
         (own.state, own.blocked_by, self.changed) = (state, blocked_by.clone(), true);
         self.transitions.push(Transition { lock, state, blocked_by });
         if state.is_over() {
-            if self.own.remove(index).send_at.is_none() && state != LockState::Denied {
-                self.releases.push(lock);
+            let Own { request, send_at, .. } = self.own.remove(index);
+            if send_at.is_none() && state != LockState::Denied {
+                self.releases.push((lock, request.paths));
             }
         } else if own.releasing {
             self.set(lock, LockState::Released, None);

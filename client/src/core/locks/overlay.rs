@@ -2,7 +2,7 @@
 //! one back is only forgetting it. An undo could erase what the winner wrote meanwhile.
 
 use coroom_protocol::document::{Action, Edit, Step};
-use coroom_protocol::locks::LockId;
+use coroom_protocol::locks::{LockId, LockPath};
 
 use super::Touch;
 use crate::core::document::Direction;
@@ -33,6 +33,14 @@ impl Overlay {
 
     pub fn oldest_serial(&self) -> Option<u64> {
         self.waiting.first().map(|(change, _)| change.serial)
+    }
+
+    /// Whether a waiting change may touch one of these. What an undo touches is not known until its turn.
+    pub fn reaches(&self, paths: &[LockPath]) -> bool {
+        let reached = |change: &Change, path: &LockPath| {
+            matches!(change.work, Work::Step(_)) || change.touches.iter().any(|touch| touch.reaches(path))
+        };
+        self.waiting.iter().any(|(change, _)| paths.iter().any(|path| reached(change, path)))
     }
 
     /// Keeps a change if it has to wait, or else gives it back. It also waits for whatever an earlier change to the

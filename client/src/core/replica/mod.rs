@@ -167,7 +167,7 @@ impl Replica {
             self.send_seeds(cx, channel);
             self.pending.send(cx, channel, self.locks.has_releases());
         }
-        self.locks.send(cx);
+        self.locks.send(cx, &self.overlay);
         self.write_copy(cx, false);
     }
 

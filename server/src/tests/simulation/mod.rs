@@ -13,8 +13,9 @@ use std::collections::BTreeMap;
 
 use world::World;
 
-/// Seeds beyond the first thousand that have failed. In each, two tabs shared a copy across a restore of the database.
-const PINNED: [u64; 3] = [1238, 2105, 3924];
+/// Seeds beyond the first thousand that have failed. In the first three, two tabs shared a copy across a restore of the
+/// database. In the others, a release overtook a change that was waiting for another lock.
+const PINNED: [u64; 5] = [1238, 2105, 3924, 9425, 14979];
 
 /// A simulation in which one of these never happened has shown nothing about it.
 const MUST_OCCUR: [&str; 22] = [
