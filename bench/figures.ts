@@ -8,6 +8,10 @@ export class Samples {
     this.#values.push(value);
   }
 
+  get count(): number {
+    return this.#values.length;
+  }
+
   get median(): number {
     return this.quantile(0.5);
   }

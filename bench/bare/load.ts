@@ -8,7 +8,8 @@ export class Load {
   readonly p99 = new Comparison("p99 delay", "ms");
   readonly all = [this.cpu, this.median, this.p99];
 
-  add(product: string, { delays, microsecondsPerEdit }: Stretch): void {
+  add(product: string, { delays, microsecondsPerEdit, keptUp }: Stretch): void {
+    if (!keptUp) throw new Error(`${product} did not deliver every keystroke`);
     this.cpu.add(product, microsecondsPerEdit);
     this.median.add(product, delays.median);
     this.p99.add(product, delays.quantile(0.99));

@@ -12,7 +12,8 @@ import { BODY } from "./rooms.ts";
 /** Yjs client ids count from here, so they take five bytes as random ones do. */
 const FIRST_ID = 2 ** 31;
 const LETTERS_IN_ONE_PLACE = 20;
-const DRAIN_MS = 20_000;
+/** How long a server is given to catch up once the typing has stopped. */
+const DRAIN_MS = 5_000;
 
 /** For each typist, updates of one letter each, in runs at random places of the text. Every room is sent the same. */
 export function keystrokes(typists: number, letters: number, state?: Uint8Array): Uint8Array[][] {
@@ -32,7 +33,10 @@ export function keystrokes(typists: number, letters: number, state?: Uint8Array)
 export interface Stretch {
   /** From sending a keystroke to its arrival, for each other peer of its room. */
   delays: Samples;
+  /** For each keystroke that arrived. */
   microsecondsPerEdit: number;
+  /** Whether all of them did. */
+  keptUp: boolean;
   /** How long the sending took. */
   seconds: number;
 }
@@ -74,17 +78,17 @@ export class Typing {
     });
   }
 
-  /** Each keystroke is a random typist's. It ends when all have arrived everywhere, and fails if they do not. */
+  /** Each keystroke is a random typist's. It ends when all have arrived everywhere, or the server has had its time. */
   async run(perSecond: number, seconds: number, processes: Pids): Promise<Stretch> {
     this.#delays = new Samples("ms");
     const [cpuBefore, start] = [cpuMs(processes), performance.now()];
     await pace(perSecond, seconds, () => this.#type());
     const sent = performance.now();
-    const drained = await cameTrue(() => this.#underWay === 0, DRAIN_MS);
+    const keptUp = await cameTrue(() => this.#underWay === 0, DRAIN_MS);
     for (const peer of this.#rooms.flat()) peer.check();
-    if (!drained) throw new Error(`${this.#underWay} keystrokes have not arrived`);
-    const microsecondsPerEdit = ((cpuMs(processes) - cpuBefore) * 1000) / (perSecond * seconds);
-    return { delays: this.#delays, microsecondsPerEdit, seconds: (sent - start) / 1000 };
+    const arrived = this.#delays.count / (this.#typists[0]?.readers ?? 1);
+    const microsecondsPerEdit = ((cpuMs(processes) - cpuBefore) * 1000) / arrived;
+    return { delays: this.#delays, microsecondsPerEdit, keptUp, seconds: (sent - start) / 1000 };
   }
 
   #type(): void {

@@ -1,8 +1,8 @@
 import { Load } from "../bare/load.ts";
 import { makeRooms, populate, stateOf } from "../bare/rooms.ts";
 import { keystrokes, Typing } from "../bare/typing.ts";
-import { Comparison, type Findings } from "../figures.ts";
-import { DOORS, HOCUSPOCUS, SERVERS } from "../servers.ts";
+import { Comparison, type Findings, Samples } from "../figures.ts";
+import { DOORS, HOCUSPOCUS, SERVERS, Y_SWEET } from "../servers.ts";
 import { inRounds } from "../stage.ts";
 import { memoryMib } from "../usage.ts";
 
@@ -18,16 +18,21 @@ export async function measure(): Promise<Findings> {
   const updates = keystrokes(PEERS, 100 + 4 * SECONDS, state);
   const [load, memory] = [new Load(), new Comparison("Memory", "MiB")];
   const alone = new Comparison("Median delay when otherwise idle", "ms");
+  const drowned = new Samples("µs");
   await inRounds(SERVERS, async (name, start) => {
     const server = await start();
     const typing = new Typing(await populate(server, await makeRooms(server, ROOMS, state), PEERS, state), updates);
     const processes = [server.pid(), ...server.database];
     await typing.run(RATE, WARM_UP_SECONDS, processes);
-    load.add(name, await typing.run(RATE, SECONDS, processes));
+    const stretch = await typing.run(RATE, SECONDS, processes);
+    // A server that drowns has no steady figures, and they would dwarf the others' in the chart.
+    if (!stretch.keptUp && name === Y_SWEET) return drowned.add(stretch.microsecondsPerEdit);
+    load.add(name, stretch);
     memory.add(name, memoryMib([server.pid()]));
     alone.add(name, (await typing.run(20, 2, processes)).delays.median);
   });
   return {
+    figures: drowned.count > 0 ? { "y-sweet could not keep up: CPU per edit that arrived": drowned } : {},
     comparisons: [...load.all, alone, memory],
     bars: DOORS.flatMap((door) => [
       load.cpu.atMost(door, 0.5, HOCUSPOCUS),

@@ -5,7 +5,7 @@ import { RawPeer } from "../../tests/support/raw-peer.ts";
 import { type Relay, startRelay } from "../../tests/support/relay.ts";
 import { type Findings, Samples } from "../figures.ts";
 import { times } from "../stage.ts";
-import { cpuMs, memoryMib } from "../usage.ts";
+import { exactCpuMs, peakMib } from "../usage.ts";
 
 const FACTOR = 10;
 /** Ten times the work, and half as much again for noise. */
@@ -70,7 +70,7 @@ const WORKLOADS: Record<string, Workload> = {
 
 /** The clock, and the relay's CPU time and greatest resident memory so far, with its workers'. */
 function usage({ pid }: Relay) {
-  return { time: performance.now(), CPU: cpuMs([pid]), memory: memoryMib([pid], "peak") };
+  return { time: performance.now(), CPU: exactCpuMs([pid]), memory: peakMib(pid) };
 }
 
 /** What ten times the document, the peers and the rooms cost the relay. It reads /proc, so it needs Linux. */

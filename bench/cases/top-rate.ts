@@ -18,8 +18,8 @@ export async function measure(): Promise<Findings> {
     const typing = new Typing(await populate(server, await makeRooms(server, ROOMS), PEERS), updates);
     await typing.run(3_000, SECONDS, []);
     async function holds(rate: number): Promise<boolean> {
-      const { delays, seconds } = await typing.run(rate, SECONDS, []);
-      return delays.quantile(0.99) < P99_MS && seconds < SECONDS + P99_MS / 1000;
+      const { delays, keptUp, seconds } = await typing.run(rate, SECONDS, []);
+      return keptUp && delays.quantile(0.99) < P99_MS && seconds < SECONDS + P99_MS / 1000;
     }
     let held = 0;
     for (const rate of RATES) {
