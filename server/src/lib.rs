@@ -33,6 +33,9 @@ mod store;
 mod telemetry;
 mod webhooks;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(test)]
 mod tests;
 

@@ -1,9 +1,9 @@
 //! Moving rooms between databases, with their history.
 
 mod export;
-mod format;
+pub mod format;
 mod import;
-mod y_sweet;
+pub mod y_sweet;
 
 pub use export::export;
 pub use format::may_replace;

@@ -6,7 +6,7 @@ mod origin;
 mod socket;
 mod stay;
 mod websocket;
-mod yjs;
+pub mod yjs;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -1,7 +1,7 @@
 //! `/yjs/{room}`: the same rooms for stock y-websocket providers.
 
 mod translation;
-mod wire;
+pub mod wire;
 
 use std::convert::Infallible;
 use std::sync::Arc;

@@ -1,0 +1,144 @@
+//! Each parser that this project wrote, as a function of any bytes. The tests give them damaged samples, and
+//! `npm run fuzz` gives them what libFuzzer finds. A fault is a panic.
+#![allow(clippy::unwrap_used)]
+
+use bytes::Bytes;
+use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value, new_doc};
+use coroom_protocol::frame::{self, Assembler, Record};
+use coroom_protocol::message::{ToClient, ToRelay};
+use coroom_protocol::{Error, Limits, digest, session_code, update, varint};
+use serde::{Serialize, de::DeserializeOwned};
+use yrs::{Any, Text, Transact};
+
+use crate::archive::{format, y_sweet};
+use crate::doors::yjs::wire;
+use crate::store::revisions::State;
+use crate::{crdt, json_text};
+
+pub struct Parser {
+    pub name: &'static str,
+    /// Inputs that it takes.
+    pub samples: fn() -> Vec<Vec<u8>>,
+    /// Gives whether it took the input.
+    pub read: fn(&[u8]) -> bool,
+}
+
+pub const PARSERS: [Parser; 4] = [
+    Parser { name: "frames", samples: frame_samples, read: read_frame },
+    Parser { name: "updates", samples: update_samples, read: read_updates },
+    Parser { name: "codes", samples: code_samples, read: read_code },
+    Parser { name: "files", samples: file_samples, read: read_file },
+];
+
+fn frame_samples() -> Vec<Vec<u8>> {
+    use base64::prelude::*;
+    let stored = flate2::read::GzDecoder::new(&include_bytes!("../../tests/formats/v1/wire.jsonl.gz")[..]);
+    let lines = serde_json::Deserializer::from_reader(stored).into_iter::<serde_json::Value>();
+    let frames = lines.map(|line| BASE64_STANDARD.decode(line.unwrap()["frame"].as_str().unwrap()).unwrap());
+    frames.filter(|frame| frame.len() < 1 << 10).chain([wire::sync(wire::Sync::Step1, &[0]).head]).collect()
+}
+
+/// A frame of either door, in either direction.
+fn read_frame(bytes: &[u8]) -> bool {
+    fn holds<T: Serialize + DeserializeOwned>(mut rest: &[u8]) -> Result<(), Error> {
+        let mut assembler = Assembler::default();
+        while !rest.is_empty() {
+            if let Some(message) = assembler.accept::<T>(&Record::read(&mut rest)?, 1 << 20)? {
+                let again = frame::encode(&message);
+                assert_eq!(frame::encode(&frame::decode::<T>(&again).unwrap()), again);
+            }
+        }
+        Ok(())
+    }
+    let yjs = wire::read(&Bytes::copy_from_slice(bytes)).is_ok_and(|message| message != wire::Incoming::Other);
+    holds::<ToRelay>(bytes).is_ok() | holds::<ToClient>(bytes).is_ok() | yjs
+}
+
+/// A room's log by two writers, with maps, lists, texts, formats and deletions.
+fn update_samples() -> Vec<Vec<u8>> {
+    let (writers, mut log) = ([new_doc(1), new_doc(2)], Vec::new());
+    let key = |key: &str| vec![Step::Key(key.into())];
+    let items = vec![Value::Number(1.0), Value::Text("a😀".into()), Value::Map(vec![("k".into(), Value::Null)])];
+    let actions = [
+        (Vec::new(), Action::Set { key: "list".into(), value: Value::List(items.clone()) }),
+        (Vec::new(), Action::Set { key: "text".into(), value: Value::Text("one 😀 two".into()) }),
+        (key("list"), Action::Splice { index: 1, delete: 1, insert: items }),
+        (key("text"), Action::Type { index: 2, delete: 1, insert: "é".into() }),
+        (key("text"), Action::Type { index: 0, delete: 4, insert: "xy".into() }),
+        (Vec::new(), Action::Set { key: "list".into(), value: Value::Bytes(vec![1]) }),
+    ];
+    for ((path, action), writer) in actions.into_iter().zip(writers.iter().cycle()) {
+        update::apply_all(writer, &log).unwrap();
+        let (rich, mut txn) = (writer.get_or_insert_text("rich"), writer.transact_mut());
+        assert!(Edit { root: None, path, action }.apply(&mut txn));
+        rich.insert_with_attributes(&mut txn, 0, DATA_ROOT, [("b".into(), Any::Bool(log.len() % 2 == 0))].into());
+        log.push(txn.encode_update_v1());
+    }
+    let mut joined = Vec::new();
+    let longer = |update: &Vec<u8>| {
+        varint::write_bytes(&mut joined, update);
+        joined.clone()
+    };
+    log.iter().map(longer).collect()
+}
+
+/// Updates, each after its length. Those that pass the scan go through all that the relay does with a log.
+fn read_updates(mut rest: &[u8]) -> bool {
+    let updates = std::iter::from_fn(|| varint::read_bytes(&mut rest))
+        .filter(|update| update::scan(update, Limits::default().nesting).is_ok());
+    let state = State { updates: updates.map(Bytes::copy_from_slice).collect(), ..State::empty(0) };
+    let earlier = State { updates: state.updates[..state.updates.len() / 2].to_vec(), ..State::empty(0) };
+    let work = || {
+        update::merge(&state.updates)?;
+        let snapshot = crdt::compact(&state)?;
+        crdt::json::read(&State { snapshot, ..State::empty(0) })?;
+        crdt::diff(&state, &[1, 1, 3])?;
+        crdt::restore::edit(&state, &earlier)
+    };
+    !state.updates.is_empty() && work().is_ok()
+}
+
+fn code_samples() -> Vec<Vec<u8>> {
+    ["k7m-2xq-9fd", "Ｋ７Ｍ 2XQ–OIL", "https://example.com/a?b#coroom=k7m-2xq-9fd&pass=abc."].map(Vec::from).into()
+}
+
+fn read_code(bytes: &[u8]) -> bool {
+    let Ok(invitation) = session_code::parse(&String::from_utf8_lossy(bytes)) else { return false };
+    assert_eq!(session_code::parse(&invitation.code).unwrap().code, invitation.code);
+    true
+}
+
+fn file_samples() -> Vec<Vec<u8>> {
+    let utf16 = "\u{feff}{\"a\": [1.5, \"😀\"]}\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let field = |bytes: &[u8]| [&(bytes.len() as u64).to_le_bytes(), bytes].concat();
+    let y_sweet = [
+        2_u64.to_le_bytes().into(),
+        field(b"\0\0doc\0"),
+        field(&[0; 4]),
+        field(&[0, 1, 0, 0, 0, 0, 0]),
+        field(update::EMPTY),
+    ];
+    vec![include_bytes!("../../tests/formats/v1/acme.coroom").into(), utf16, y_sweet.concat()]
+}
+
+/// What `import` takes, other than a Yjs state.
+fn read_file(bytes: &[u8]) -> bool {
+    let archive = |bytes: &[u8]| -> Result<(), Error> {
+        let mut reader = format::Reader::new(bytes)?;
+        std::iter::from_fn(|| reader.next_room().transpose()).try_for_each(|room| room?.check())
+    };
+    let y_sweet = y_sweet::recognises(bytes) && y_sweet::updates(&Bytes::copy_from_slice(bytes)).is_ok();
+    archive(&resealed(bytes)).is_ok() | y_sweet | json_text::parse::<serde_json::Value>(bytes).is_ok()
+}
+
+/// Gives each record of an archive its checksum again, so that damage reaches the code behind that check.
+fn resealed(archive: &[u8]) -> Vec<u8> {
+    let mut sealed = archive.to_vec();
+    let mut rest = sealed.get_mut(format::MAGIC.len() + b"1\n".len()..).unwrap_or_default();
+    while let Some(head) = rest.split_off_mut(..16) {
+        let (length, checksum) = head.split_at_mut(8);
+        let Some(body) = rest.split_off_mut(..u64::from_le_bytes(length.try_into().unwrap()) as usize) else { break };
+        checksum.copy_from_slice(&digest(body).to_le_bytes());
+    }
+    sealed
+}
