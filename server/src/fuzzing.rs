@@ -12,6 +12,7 @@ use yrs::{Any, Text, Transact};
 
 use crate::archive::{format, y_sweet};
 use crate::doors::yjs::wire;
+use crate::room::nesting::Nesting;
 use crate::store::revisions::State;
 use crate::{crdt, json_text};
 
@@ -23,9 +24,10 @@ pub struct Parser {
     pub read: fn(&[u8]) -> bool,
 }
 
-pub const PARSERS: [Parser; 4] = [
+pub const PARSERS: [Parser; 5] = [
     Parser { name: "frames", samples: frame_samples, read: read_frame },
     Parser { name: "updates", samples: update_samples, read: read_updates },
+    Parser { name: "documents", samples: update_samples, read: read_document },
     Parser { name: "codes", samples: code_samples, read: read_code },
     Parser { name: "files", samples: file_samples, read: read_file },
 ];
@@ -82,14 +84,26 @@ fn update_samples() -> Vec<Vec<u8>> {
     log.iter().map(longer).collect()
 }
 
-/// Updates, each after its length. Those that pass the scan go through all that the relay does with a log.
-fn read_updates(mut rest: &[u8]) -> bool {
+/// Of updates that each follow their length, those that a room would store.
+fn admitted(mut rest: &[u8]) -> State {
+    let (limit, mut nesting) = (Limits::default().nesting, Nesting::default());
     let updates = std::iter::from_fn(|| varint::read_bytes(&mut rest))
-        .filter(|update| update::scan(update, Limits::default().nesting).is_ok());
-    let state = State { updates: updates.map(Bytes::copy_from_slice).collect(), ..State::empty(0) };
+        .filter(|update| update::scan(update, limit).is_ok() && nesting.admit(update, limit).is_ok());
+    State { updates: updates.map(Bytes::copy_from_slice).collect(), ..State::empty(0) }
+}
+
+/// All that the relay's own process does with updates.
+fn read_updates(bytes: &[u8]) -> bool {
+    let state = admitted(bytes);
+    crdt::coverage(&state).unwrap().state_vector();
+    !state.updates.is_empty() && update::merge(&state.updates).is_ok()
+}
+
+/// What a worker does with them. Given minutes, libFuzzer finds the faults of yrs that workers are there to contain.
+fn read_document(bytes: &[u8]) -> bool {
+    let state = admitted(bytes);
     let earlier = State { updates: state.updates[..state.updates.len() / 2].to_vec(), ..State::empty(0) };
     let work = || {
-        update::merge(&state.updates)?;
         let snapshot = crdt::compact(&state)?;
         crdt::json::read(&State { snapshot, ..State::empty(0) })?;
         crdt::diff(&state, &[1, 1, 3])?;

@@ -1,7 +1,7 @@
 //! A worker process, from both ends of its pipes. Each message is its length in eight bytes, then its bytes.
 
 use std::io::{self, Read, Write};
-use std::process::{ChildStdin, ChildStdout, Command, Stdio};
+use std::process::{ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 
 use coroom_protocol::frame;
@@ -23,9 +23,20 @@ pub struct Pipes {
 }
 
 pub enum Death {
-    Panic,
+    /// A panic, or a bad access to memory.
+    Fault,
     /// Out of memory, in all likelihood.
     Other,
+}
+
+impl From<ExitStatus> for Death {
+    fn from(status: ExitStatus) -> Self {
+        #[cfg(unix)]
+        if std::os::unix::process::ExitStatusExt::signal(&status) == Some(rustix::process::Signal::SEGV.as_raw()) {
+            return Self::Fault;
+        }
+        if status.code() == Some(PANICKED) { Self::Fault } else { Self::Other }
+    }
 }
 
 /// Tasks and answers have no format of their own, so both ends must be of one version.
@@ -75,8 +86,7 @@ impl Pipes {
         drop(task);
         sent.and_then(|()| read_message(&mut self.answers)).map_err(|_| {
             // The pipe is closed only by the process's end, so this does not wait long.
-            let code = self.process.lock().wait().ok().and_then(|status| status.code());
-            if code == Some(PANICKED) { Death::Panic } else { Death::Other }
+            self.process.lock().wait().map_or(Death::Other, Death::from)
         })
     }
 }

@@ -1,6 +1,8 @@
-//! Where yrs runs. A document can cost it hundreds of times its bytes, and a failed allocation aborts the process,
-//! so the process is not the relay's.
+//! Where yrs runs. A document can cost it hundreds of times its bytes, a failed allocation aborts the process, and
+//! updates that contradict each other can make it use freed memory. So the process is not the relay's, and serves one
+//! room only.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,11 +16,12 @@ use super::Task;
 use super::child::{self, Death, Pipes, Process};
 use super::queue::RUNNING_PER_TENANT;
 use crate::config::Worker;
+use crate::store::RoomKey;
 
 /// yrs recurses once for each level of nesting, and rooms admit no more than a few hundred. This has room for a
 /// hundred thousand, should the bound ever be evaded. Only what is touched takes memory.
 const STACK_BYTES: usize = 64 << 20;
-/// A process is kept this long for the next task. Its end is what gives its memory back.
+/// A process is kept this long for its room's next task. Its end is what gives its memory back.
 const LINGER: Duration = Duration::from_secs(1);
 const LONGEST_TASK: Duration = Duration::from_secs(50);
 
@@ -26,52 +29,77 @@ pub struct Workers {
     /// Without one, tasks run on threads of this process.
     worker: Option<Worker>,
     turns: Semaphore,
-    idle: Arc<Mutex<Vec<(Instant, Process, Pipes)>>>,
+    linger: Duration,
+    most_idle: usize,
+    /// Oldest first.
+    idle: Arc<Mutex<VecDeque<Idle>>>,
+}
+
+struct Idle {
+    room: RoomKey,
+    until: Instant,
+    process: Process,
+    pipes: Pipes,
 }
 
 impl Workers {
     pub fn new(worker: Option<Worker>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { worker, turns: Semaphore::new(cores.max(RUNNING_PER_TENANT + 1)), idle: Arc::default() }
+        let at_once = cores.max(RUNNING_PER_TENANT + 1);
+        Self { worker, turns: Semaphore::new(at_once), linger: LINGER, most_idle: at_once, idle: Arc::default() }
     }
 
-    /// `T` is the answer that the [`Task`] names.
-    pub async fn run<T: DeserializeOwned>(&self, task: Task) -> Result<T, Error> {
+    /// `T` is the answer that the [`Task`] names. With no `room`, its process does nothing else.
+    pub async fn run<T: DeserializeOwned>(&self, room: Option<&RoomKey>, task: Task) -> Result<T, Error> {
         let _turn = self.turns.acquire().await;
         let answer = match &self.worker {
-            Some(worker) => tokio::time::timeout(LONGEST_TASK, self.in_child(worker, task)).await.map_err(|_| {
-                Code::TooLarge.because(format!("working on the document takes over {LONGEST_TASK:?}: split the room"))
-            })?,
+            Some(worker) => {
+                tokio::time::timeout(LONGEST_TASK, self.in_child(worker, room, task)).await.map_err(|_| {
+                    Code::TooLarge
+                        .because(format!("working on the document takes over {LONGEST_TASK:?}: split the room"))
+                })?
+            }
             None => on_thread(|| Ok(task.perform())).await,
         };
         frame::decode(&answer?)?
     }
 
-    async fn in_child(&self, worker: &Worker, task: Task) -> Result<Vec<u8>, Error> {
-        let kept = self.idle.lock().pop().filter(|(_, process, _)| process.is_running());
-        let (process, mut pipes) = match kept {
-            Some((_, process, pipes)) => (process, pipes),
+    async fn in_child(&self, worker: &Worker, room: Option<&RoomKey>, task: Task) -> Result<Vec<u8>, Error> {
+        let (process, mut pipes) = match room.and_then(|room| self.take(room)) {
+            Some(Idle { process, pipes, .. }) => (process, pipes),
             None => child::spawn(worker)
                 .map_err(|cause| Code::Unavailable.because(format!("the relay cannot start a worker: {cause}")))?,
         };
         let asked = tokio::task::spawn_blocking(move || pipes.ask(task).map(|answer| (answer, pipes))).await;
         let (answer, pipes) = asked.unwrap_or(Err(Death::Other)).map_err(|death| match death {
-            Death::Panic => unappliable(),
+            Death::Fault => unappliable(),
             Death::Other => Code::TooLarge.because(format!(
                 "working on the document takes more than {} of memory: use fewer or smaller values, or raise --max-worker-memory",
                 bytesize::ByteSize(worker.memory_bytes)
             )),
         })?;
-        self.keep(process, pipes);
+        if let Some(room) = room.cloned() {
+            self.keep(Idle { room, until: Instant::now() + self.linger, process, pipes });
+        }
         Ok(answer)
     }
 
-    fn keep(&self, process: Process, pipes: Pipes) {
-        let (idle, until) = (self.idle.clone(), Instant::now() + LINGER);
-        idle.lock().push((until, process, pipes));
+    fn take(&self, room: &RoomKey) -> Option<Idle> {
+        let mut idle = self.idle.lock();
+        let place = idle.iter().rposition(|kept| kept.room == *room)?;
+        idle.remove(place).filter(|kept| kept.process.is_running())
+    }
+
+    fn keep(&self, kept: Idle) {
+        let (idle, until) = (self.idle.clone(), kept.until);
+        let mut waiting = self.idle.lock();
+        waiting.push_back(kept);
+        if waiting.len() > self.most_idle {
+            waiting.pop_front();
+        }
         tokio::spawn(async move {
             tokio::time::sleep_until(until).await;
-            idle.lock().retain(|(kept_until, ..)| *kept_until > until);
+            idle.lock().retain(|kept| kept.until > until);
         });
     }
 }
@@ -90,4 +118,40 @@ pub async fn on_thread<T: Send + 'static>(
 
 fn unappliable() -> Error {
     Code::Corrupt.because("the room holds an update that cannot be applied: fork it at an earlier revision")
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use rustix::process::Signal;
+
+    use super::*;
+    use crate::store::revisions::State;
+    use crate::tests::rig::key;
+
+    async fn echo(workers: &Workers, room: Option<&RoomKey>, signal: i32) -> Result<Vec<u8>, Error> {
+        let program = concat!(env!("CARGO_MANIFEST_DIR"), "/src/tests/echoing-worker.sh");
+        let worker = Worker { memory_bytes: signal as u64, ..Worker::new(program) };
+        workers.in_child(&worker, room, Task::Compact(State::empty(0))).await
+    }
+
+    #[tokio::test]
+    async fn a_process_is_used_again_only_by_its_room_and_few_are_kept() {
+        let workers = Workers { linger: Duration::from_secs(3600), ..Workers::new(None) };
+        let (ours, theirs) = (key("acme", "doc/1"), key("other", "doc/1"));
+        for (room, processes) in [(Some(&ours), 1), (Some(&ours), 1), (None, 1), (Some(&theirs), 2), (Some(&ours), 2)] {
+            echo(&workers, room, 0).await.unwrap();
+            assert_eq!(workers.idle.lock().len(), processes);
+        }
+        for index in 0..=workers.most_idle {
+            echo(&workers, Some(&key("acme", &format!("many/{index}"))), 0).await.unwrap();
+        }
+        assert_eq!(workers.idle.lock().len(), workers.most_idle);
+    }
+
+    #[tokio::test]
+    async fn a_bad_access_to_memory_is_not_blamed_on_the_cap() {
+        for (signal, code) in [(Signal::SEGV, Code::Corrupt), (Signal::ABORT, Code::TooLarge)] {
+            assert_eq!(echo(&Workers::new(None), None, signal.as_raw()).await.unwrap_err().code, code);
+        }
+    }
 }

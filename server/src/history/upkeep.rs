@@ -8,7 +8,7 @@ use coroom_protocol::{Checkpoint, Error, Millis};
 use crate::clock;
 use crate::crdt::{self, Task, Workers};
 use crate::store::revisions::{self, State};
-use crate::store::{Entry, Header, Keep, LogRow, RoomId, Snapshot, Store};
+use crate::store::{Entry, Header, Keep, LogRow, RoomId, RoomKey, Snapshot, Store};
 
 /// Reading any revision opens the pack that holds it.
 const PACK_BYTES: usize = 128 << 10;
@@ -83,9 +83,14 @@ pub async fn tidy(store: &dyn Store, room: RoomId, snapshot: &Snapshot, history:
     }
 }
 
-pub async fn snapshot_at(workers: &Workers, state: State, keep: Keep) -> Result<Snapshot, Error> {
+pub async fn snapshot_at(
+    workers: &Workers,
+    room: Option<&RoomKey>,
+    state: State,
+    keep: Keep,
+) -> Result<Snapshot, Error> {
     let at = state.at;
-    Ok(Snapshot::new(at.revision, at.checksum, keep, workers.run(Task::Compact(state)).await?))
+    Ok(Snapshot::new(at.revision, at.checksum, keep, workers.run(room, Task::Compact(state)).await?))
 }
 
 /// Every node may run this: pruning twice does no harm.
@@ -109,5 +114,5 @@ pub async fn keep_pruning(store: Arc<dyn Store>, workers: Arc<Workers>, history:
 
 async fn prune(store: &dyn Store, workers: &Workers, id: RoomId, revision: u64) -> Result<(), Error> {
     let state = revisions::state(store, &Header { id, ..Header::default() }, revision).await?;
-    Ok(store.prune(id, &snapshot_at(workers, state, Keep::Base).await?).await?)
+    Ok(store.prune(id, &snapshot_at(workers, None, state, Keep::Base).await?).await?)
 }

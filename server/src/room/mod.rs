@@ -10,7 +10,7 @@ mod leases;
 mod lifecycle;
 mod log;
 mod members;
-mod nesting;
+pub mod nesting;
 mod presence;
 mod summary;
 

@@ -61,7 +61,7 @@ impl Jobs {
             }
             Job::Compact(room, state) => {
                 let _turn = self.snapshots.acquire().await;
-                let result = within(SLOW, self.compact(room, state)).await;
+                let result = within(SLOW, self.compact(key, room, state)).await;
                 Outcome::Compacted(result.inspect_err(|error| {
                     let (tenant, name) = (key.tenant.as_str(), key.name.to_string());
                     tracing::warn!(room = room.id, tenant, name, %error, "no snapshot was made; the log is kept");
@@ -111,9 +111,9 @@ impl Jobs {
         self.webhooks.iter().for_each(|webhooks| webhooks.wake());
     }
 
-    async fn compact(&self, room: Owned, state: State) -> Result<(Checkpoint, Bytes), Error> {
+    async fn compact(&self, key: &RoomKey, room: Owned, state: State) -> Result<(Checkpoint, Bytes), Error> {
         let at = state.at;
-        let snapshot = history::snapshot_at(&self.workers, state, Keep::Shortcut).await?;
+        let snapshot = history::snapshot_at(&self.workers, Some(key), state, Keep::Shortcut).await?;
         self.store.save_snapshot(room.id, &snapshot).await?;
         if let Err(error) = history::tidy(&*self.store, room.id, &snapshot, self.history).await {
             tracing::warn!(room = room.id, %error, "the log was not packed");
@@ -140,7 +140,7 @@ impl Jobs {
             }
         }
         let _turn = self.costly.turn(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
-        let updates = match self.workers.run(Task::Diff(state.clone(), holding.state_vector)).await {
+        let updates = match self.workers.run(Some(key), Task::Diff(state.clone(), holding.state_vector)).await {
             Ok(diff) => vec![diff],
             // A diff is only a saving, and the joiner may have more memory than a worker.
             Err(error) if error.code == Code::TooLarge => state.parts().cloned().collect(),

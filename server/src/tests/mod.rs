@@ -4,7 +4,7 @@ mod bad_input;
 mod damage;
 mod joining;
 mod ownership_contract;
-mod rig;
+pub mod rig;
 mod servers;
 mod simulation;
 mod store_contract;

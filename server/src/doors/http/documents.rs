@@ -64,7 +64,7 @@ pub async fn get_document(api: Api) -> Result<Response, Problem> {
     let (grant, _turn) = (api.grant(api.room()?, Access::Read).await?, api.turn().await?);
     let state = state_at(&api, &grant, api.query.number("revision")?).await?;
     let (etag, json) = (etag(state.at.revision), [(header::CONTENT_TYPE, "application/json")]);
-    Ok((etag, json, api.doors.workers.run::<Bytes>(Task::Read(state)).await?).into_response())
+    Ok((etag, json, api.work::<Bytes>(&grant, Task::Read(state)).await?).into_response())
 }
 
 /// Create a room from JSON
@@ -76,7 +76,7 @@ pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, 
     let texts = api.query.all("text").map(PointerBuf::parse).collect::<Result<Vec<_>, _>>();
     let texts = texts.map_err(|_| Problem::invalid("text", "`text` must be a JSON Pointer, such as /title"))?;
     let (json, turn) = (read_body(body, limits.room_bytes as usize).await?, api.turn().await?);
-    let update = api.doors.workers.run(Task::Create { json, texts, nesting: limits.nesting }).await?;
+    let update = api.work(&grant, Task::Create { json, texts, nesting: limits.nesting }).await?;
     drop(turn);
     Ok((axum::http::StatusCode::CREATED, fill(&api, &grant, update).await?))
 }
@@ -98,7 +98,7 @@ pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
         if expected.as_ref().is_some_and(|expected| !expected.contains(&revision)) {
             return Err(moved_on(412));
         }
-        let (update, tested) = match api.doors.workers.run(Task::Patch { state, json: json.clone(), limits }).await? {
+        let (update, tested) = match api.work(&grant, Task::Patch { state, json: json.clone(), limits }).await? {
             Patched::Edit { update, tested } => (update, tested),
             Patched::Misfit(why) => return Err(Problem::conflict(409, why)),
             Patched::Malformed(fault) => return Err(fault.into()),
@@ -122,7 +122,7 @@ pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
 pub async fn get_yjs(api: Api) -> Result<impl IntoResponse, Problem> {
     let (grant, _turn) = (api.grant(api.room()?, Access::Read).await?, api.turn().await?);
     let state = state_at(&api, &grant, api.query.number("revision")?).await?;
-    Ok((etag(state.at.revision), api.doors.workers.run::<Bytes>(Task::Compact(state)).await?))
+    Ok((etag(state.at.revision), api.work::<Bytes>(&grant, Task::Compact(state)).await?))
 }
 
 /// Merge a Yjs v1 update into a room, creating it if need be
@@ -170,7 +170,7 @@ pub async fn merge(api: Api, body: Body) -> Result<Revision, Problem> {
         api.grant(RoomName::parse(&from).map_err(|error| Problem::in_field("from", error))?, Access::Read).await?;
     let turn = api.turn().await?;
     let (ours, theirs) = (state_at(&api, &target, None).await?, state_at(&api, &source, None).await?);
-    let update = api.doors.workers.run(Task::Lacking { ours, theirs }).await?;
+    let update = api.work(&target, Task::Lacking { ours, theirs }).await?;
     drop(turn);
     submit(&api, &target, update).await
 }
@@ -192,7 +192,7 @@ pub async fn submit(api: &Api, grant: &Grant, update: Bytes) -> Result<Revision,
 
 async fn whole_state(api: &Api, grant: &Grant, revision: Option<u64>) -> Result<Bytes, Problem> {
     let (_turn, state) = (api.turn().await?, state_at(api, grant, revision).await?);
-    Ok(api.doors.workers.run(Task::Compact(state)).await?)
+    Ok(api.work(grant, Task::Compact(state)).await?)
 }
 
 /// Gives a room its first content. An admin may use the name of a deleted one.

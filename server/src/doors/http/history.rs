@@ -64,8 +64,8 @@ pub async fn save_version(api: Api, body: Body) -> Result<Revision, Problem> {
         (api.grant(api.room()?, Access::Write).await?, read_object(body).await?);
     check_label("`label`", &label).map_err(|error| Problem::in_field("label", error))?;
     let (room, _turn) = (api.header(&grant).await?.id, api.turn().await?);
-    let snapshot =
-        history::snapshot_at(&api.doors.workers, state_at(&api, &grant, revision).await?, Keep::Version).await?;
+    let state = state_at(&api, &grant, revision).await?;
+    let snapshot = history::snapshot_at(&api.doors.workers, Some(grant.room()), state, Keep::Version).await?;
     let version =
         Version { revision: snapshot.revision, label, user: api.person().user.clone(), saved_at: clock::now() };
     api.doors.store.save_version(room, &version, &snapshot).await?;
@@ -79,7 +79,7 @@ pub async fn restore(api: Api, body: Body) -> Result<Revision, Problem> {
     let (grant, Revision { revision }) = (api.grant(api.room()?, Access::Write).await?, read_object(body).await?);
     let turn = api.turn().await?;
     let (old, live) = (state_at(&api, &grant, Some(revision)).await?, state_at(&api, &grant, None).await?);
-    let edit = api.doors.workers.run(Task::Restore { live, old }).await?;
+    let edit = api.work(&grant, Task::Restore { live, old }).await?;
     drop(turn);
     submit(&api, &grant, edit).await
 }

@@ -15,6 +15,7 @@ use utoipa::IntoParams;
 
 use super::Problem;
 use crate::auth::{Caller, Person};
+use crate::crdt::Task;
 use crate::doors::Doors;
 use crate::gate::{Grant, Visitor};
 use crate::json_text;
@@ -190,6 +191,11 @@ impl Api {
     /// Waits for the tenant's turn at costly work. A client that leaves meanwhile costs nothing.
     pub async fn turn(&self) -> Result<tokio::sync::OwnedSemaphorePermit, Problem> {
         Ok(self.doors.costly.turn(&self.person().tenant).await?)
+    }
+
+    /// Has one of the room's workers do `task`.
+    pub async fn work<T: DeserializeOwned>(&self, grant: &Grant, task: Task) -> Result<T, Error> {
+        self.doors.workers.run(Some(grant.room()), task).await
     }
 
     /// Whether the caller may see a user who is known only by their groups.
