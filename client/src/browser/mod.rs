@@ -154,6 +154,11 @@ impl Engine {
         }))
     }
 
+    /// For when another of these calls has trapped.
+    pub fn abandon(&self, fault: &JsValue) {
+        self.0.ruined(fault);
+    }
+
     pub fn run(&self) {
         self.0.run();
     }

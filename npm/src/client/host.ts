@@ -101,7 +101,18 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     try {
       return question(this.#engine);
     } catch (thrown) {
+      if (thrown instanceof WebAssembly.RuntimeError) this.#engine?.abandon(thrown);
       throw fromEngine(thrown);
+    }
+  }
+
+  /** For a step that has no caller to throw to. If the engine traps in it, every room says so. */
+  #attempt<T>(step: (engine: EngineOf<B>) => T): T | undefined {
+    try {
+      return this.#engine && this.ask(step);
+    } catch (error) {
+      if (!this.#failure) throw error;
+      return undefined;
     }
   }
 
@@ -118,13 +129,13 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
 
   run(): void {
     this.#scheduled = false;
-    this.#engine?.run();
+    this.#attempt((engine) => engine.run());
     this.drain();
   }
 
   drain(): void {
     const touched = new Set<R>();
-    for (const event of (this.#engine?.events() ?? []) as EngineEvent[]) {
+    for (const event of (this.#attempt((engine) => engine.events()) ?? []) as EngineEvent[]) {
       if (event[0] === "room") {
         const room = this.rooms.get(event[1]);
         room?.hear(event[2]);
@@ -245,14 +256,14 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     this.closed = true;
     for (const settle of this.#tickets.values()) settle(closed());
     this.identified.emit(null);
-    const engine = this.#engine;
     for (const room of [...this.rooms.values()]) {
-      engine?.leave(room.id, false, false);
+      this.#attempt((engine) => engine.leave(room.id, false, false));
       this.rooms.delete(room.id);
       for (const handle of [...room.handles]) handle.end();
     }
-    engine?.disconnect();
-    engine?.run();
+    this.#attempt((engine) => engine.disconnect());
+    this.#attempt((engine) => engine.run());
+    const engine = this.#engine;
     this.#engine = undefined;
     globalThis.removeEventListener?.("online", this.#online);
     notify();

@@ -1,5 +1,5 @@
 import { text } from "coroom";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket } from "ws";
 import { backendFor } from "../../support/backend.ts";
 import { clientFor } from "../../support/clients.ts";
@@ -69,6 +69,27 @@ test("an update that cannot be applied is reported, costs no unsent work, and is
   expect((await backendFor(relay).room("board/mended").get()).doc).toEqual({ title: "Good and unsent" });
 });
 
+/** Client 9 gives its clock 2 to a key of "data", then to the middle of a text, and then deletes that text. */
+const CONTRADICTION = [
+  [[1, 1, 9, 2], [0x28, 1, 4, ...Buffer.from("data"), 1, 0x6b, 1, 126], [0]],
+  [[1, 2, 9, 0], [7, 1, 1, 0x74, 2], [4, 0, 9, 0, 3, ...Buffer.from("abc")], [0]],
+  [[0], [1, 9, 1, 0, 1]],
+].map((parts) => Uint8Array.from(parts.flat()));
+
+test("updates that make yrs use freed memory harm no other room, and a fork leaves them behind", async () => {
+  const backend = backendFor(await startRelay());
+  const [room, other] = [backend.room("board/1"), backend.room("board/other")];
+  await Promise.all([room.create({ title: "Good" }), other.create({ title: "Other" })]);
+
+  for (const update of CONTRADICTION) await room.applyUpdate(update);
+  // Whether this succeeds depends on what the freed memory holds.
+  await Promise.allSettled([room.get(), room.history.restore(1)]);
+
+  expect((await other.get()).doc).toEqual({ title: "Other" });
+  await room.fork("board/mended", { revision: 1 });
+  expect((await backend.room("board/mended").get()).doc).toEqual({ title: "Good" });
+});
+
 test("an engine that traps while it reads from the relay reports `corrupt`, and keeps the unsent work", async () => {
   const relay = await startRelay();
   const link = await startLink(relay);
@@ -90,7 +111,30 @@ test("an engine that traps while it reads from the relay reports `corrupt`, and 
   await ada.leave({ force: true });
 });
 
-/** No update is known that makes yrs trap. This cuts the engine off in the same place, while it reads a frame. */
+test.each(["a change", "the end of the turn"])(
+  "an engine that traps in %s does the same, in every room",
+  async (when) => {
+    const client = clientFor(await startRelay());
+    const [room, other] = [await client.join("board/1"), await client.join("board/2")];
+    other.rootText("body").insert(0, "Unsent");
+    const body = room.rootText("body");
+
+    // The engine reads the clock once it has borrowed its core.
+    vi.spyOn(Date, "now").mockImplementationOnce(() => {
+      throw new WebAssembly.RuntimeError("unreachable");
+    });
+    onTestFinished(() => void vi.restoreAllMocks());
+    if (when === "a change") expect(() => body.insert(0, "x")).toThrow(coded("corrupt"));
+    await Promise.resolve();
+
+    expect([room.error.get(), other.error.get()]).toEqual([coded("corrupt", "reload"), coded("corrupt", "reload")]);
+    expect([other.rootText("body").get(), other.saved.get()]).toEqual(["Unsent", "memory"]);
+    await expect(client.close()).rejects.toEqual(coded("unsaved"));
+    await client.close({ force: true });
+  },
+);
+
+/** No update makes yrs trap every time. This cuts the engine off in the same place, while it reads a frame. */
 class Trapping extends WebSocket {
   static armed = false;
 
