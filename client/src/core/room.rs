@@ -1,5 +1,7 @@
 //! Membership of one room: joining, rejoining, and telling `join` when there is something to show.
 
+use std::sync::Arc;
+
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{Credentials, Join, Joined, ToClient, ToRelay};
 use coroom_protocol::{Access, Code, Error, Millis, RoomName};
@@ -202,7 +204,7 @@ impl Room {
             self.credentials = Credentials { secret: None, passes: vec![session.pass.clone()] };
         }
         self.replica.joined(cx, link.channel, peer, access, session);
-        self.presence.joined(cx, peer, peers);
+        self.presence.joined(cx, peer, peers.into_iter().map(Arc::unwrap_or_clone).collect());
         self.progressed(cx);
     }
 

@@ -6,6 +6,8 @@
 #[cfg(feature = "document")]
 mod document;
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 #[cfg(feature = "document")]
 pub use document::*;
@@ -143,8 +145,9 @@ pub struct Partial {
 pub struct Joined {
     pub peer: PeerId,
     pub access: Access,
-    /// Everyone visible in order of arrival, the joiner included unless it only watches.
-    pub peers: Vec<Peer>,
+    /// Everyone visible in order of arrival, the joiner included unless it only watches. They are shared, because a
+    /// crowd that joins at once would otherwise take memory in the square of its size.
+    pub peers: Vec<Arc<Peer>>,
     pub session: Option<SessionInfo>,
 }
 

@@ -23,8 +23,8 @@ pub struct Roster {
 
 struct Face {
     person: Arc<Person>,
-    state: State,
-    metadata_rank: u32,
+    shown: Arc<Peer>,
+    metadata: Option<String>,
     /// Absent for a socket, which is here for as long as it is open.
     last_seen: Option<Millis>,
 }
@@ -39,13 +39,6 @@ struct Poller {
 pub struct State {
     json: String,
     metadata: Option<String>,
-}
-
-impl Face {
-    fn as_peer(&self, id: PeerId) -> Peer {
-        let Person { user, info, .. } = (*self.person).clone();
-        Peer { id, user, info, state: self.state.json.clone(), metadata_rank: self.metadata_rank }
-    }
 }
 
 impl Roster {
@@ -94,8 +87,10 @@ impl Room {
             return self.change_state(peer, state);
         }
         let metadata_rank = state.metadata.as_deref().map_or(0, |metadata| self.rank_metadata(metadata));
-        let face = Face { person: person.clone(), state, metadata_rank, last_seen };
-        self.send_about(&person, |_| true, ToClient::PeerJoined(face.as_peer(peer)));
+        let (user, info) = (person.user.clone(), person.info.clone());
+        let shown = Peer { id: peer, user, info, state: state.json, metadata_rank };
+        self.send_about(&person, |_| true, ToClient::PeerJoined(shown.clone()));
+        let face = Face { person: person.clone(), shown: shown.into(), metadata: state.metadata, last_seen };
         self.roster.faces.insert(peer, face);
         self.effects.push(Effect::Note(Note::PeerJoined { size: self.roster.faces.len() }));
         if self.members.enter(&person, self.now) {
@@ -117,9 +112,9 @@ impl Room {
     }
 
     fn change_state(&mut self, peer: PeerId, state: State) {
-        let Some(face) = self.roster.faces.get(&peer).filter(|face| face.state.json != state.json) else { return };
-        let (person, last_seen, mut metadata_rank) = (face.person.clone(), face.last_seen, face.metadata_rank);
-        if face.state.metadata != state.metadata {
+        let Some(face) = self.roster.faces.get(&peer).filter(|face| face.shown.state != state.json) else { return };
+        let (person, mut metadata_rank) = (face.person.clone(), face.shown.metadata_rank);
+        if face.metadata != state.metadata {
             metadata_rank = self.rank_metadata(state.metadata.as_deref().unwrap_or(""));
         }
         self.send_about(
@@ -127,7 +122,10 @@ impl Room {
             |seat| seat.peer != peer,
             ToClient::PeerState { peer, state: state.json.clone(), metadata_rank },
         );
-        self.roster.faces.insert(peer, Face { person, state, metadata_rank, last_seen });
+        self.roster.faces.entry(peer).and_modify(|face| {
+            let shown = Arc::make_mut(&mut face.shown);
+            (shown.state, shown.metadata_rank, face.metadata) = (state.json, metadata_rank, state.metadata);
+        });
     }
 
     fn rank_metadata(&mut self, metadata: &str) -> u32 {
@@ -135,8 +133,8 @@ impl Room {
         self.roster.next_rank()
     }
 
-    pub(super) fn peers_seen_by(&self, viewer: &Person) -> Vec<Peer> {
-        self.faces_seen_by(viewer).map(|(&id, face)| face.as_peer(id)).collect()
+    pub(super) fn peers_seen_by(&self, viewer: &Person) -> Vec<Arc<Peer>> {
+        self.faces_seen_by(viewer).map(|(_, face)| face.shown.clone()).collect()
     }
 
     fn faces_seen_by(&self, viewer: &Person) -> impl Iterator<Item = (&PeerId, &Face)> {
@@ -147,7 +145,7 @@ impl Room {
         grant.require(Access::Join)?;
         let (person, now) = (grant.person(), self.now);
         let known = self.roster.pollers.get(&person.user).and_then(|poller| self.roster.faces.get(&poller.peer));
-        let metadata = metadata.unwrap_or_else(|| known.and_then(|face| face.state.metadata.clone()));
+        let metadata = metadata.unwrap_or_else(|| known.and_then(|face| face.metadata.clone()));
         let state = State {
             json: metadata.as_ref().map_or(json!({}), |metadata| json!({ "metadata": metadata })).to_string(),
             metadata,
@@ -177,7 +175,7 @@ impl Room {
             let (_, last_seen, newest) = users.entry(&face.person.user).or_insert((peer, 0, face));
             *last_seen =
                 face.last_seen.unwrap_or(self.now).max(*last_seen).max(self.members.last_parted(&face.person.user));
-            if face.metadata_rank > newest.metadata_rank {
+            if face.shown.metadata_rank > newest.shown.metadata_rank {
                 *newest = face;
             }
         }
@@ -186,7 +184,7 @@ impl Room {
         let entry = |(_, last_seen, face): (_, _, &Face)| Participant {
             user: face.person.user.clone(),
             last_seen,
-            metadata: face.state.metadata.clone(),
+            metadata: face.metadata.clone(),
         };
         Reply::Participants(users.into_iter().map(entry).collect())
     }
