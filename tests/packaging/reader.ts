@@ -22,5 +22,5 @@ export async function expectNodeSampleToEdit(folder: string): Promise<void> {
   cpSync(join(checkout, "node_modules/ws"), join(folder, "node_modules/ws"), { recursive: true });
   writeFilesOf("docs/bundlers.md", folder, relay);
   expect(await run(folder, process.execPath, ["edit.mjs"])).toBe("stored as revision 2\n");
-  expect((await clientFor(relay).join("log/today")).doc.get()).toEqual({ lines: ["Started", "Hello from Node"] });
+  expect((await clientFor(relay).join("board/log")).doc.get()).toEqual({ lines: ["Started", "Hello from Node"] });
 }
