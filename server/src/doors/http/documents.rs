@@ -192,7 +192,8 @@ pub async fn submit(api: &Api, grant: &Grant, update: Bytes) -> Result<Revision,
 
 async fn whole_state(api: &Api, grant: &Grant, revision: Option<u64>) -> Result<Bytes, Problem> {
     let (_turn, state) = (api.turn().await?, state_at(api, grant, revision).await?);
-    Ok(api.work(grant, Task::Compact(state)).await?)
+    // A fork is the way out of a spoiled room, so it takes no worker that has met the later revisions.
+    Ok(api.doors.workers.run(None, Task::Compact(state)).await?)
 }
 
 /// Gives a room its first content. An admin may use the name of a deleted one.
