@@ -6,6 +6,7 @@ export interface Span {
   id: string;
   parent: string;
   name: string;
+  startNanos: bigint;
   attributes: Record<string, string | number>;
 }
 
@@ -18,6 +19,7 @@ export function readSpans(request: Buffer): Span[] {
       id: nested(span, 2)[0]?.toString("hex") ?? "",
       parent: nested(span, 4)[0]?.toString("hex") ?? "",
       name: String(nested(span, 5)[0]),
+      startNanos: nested(span, 7)[0]?.readBigUInt64LE() ?? 0n,
       attributes: readAttributes(nested(span, 9)),
     }));
   });

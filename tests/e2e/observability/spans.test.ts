@@ -12,7 +12,8 @@ async function allSpans(collector: MockService, ...relays: Relay[]): Promise<Spa
   expect(new Set(collector.received.map(({ method, path }) => `${method} ${path}`))).toEqual(
     new Set(["POST /v1/traces"]),
   );
-  return collector.received.flatMap(({ body }) => readSpans(body));
+  // A span is sent when the last thread lets go of it, so they arrive in no fixed order.
+  return collector.received.flatMap(({ body }) => readSpans(body)).sort((a, b) => Number(a.startNanos - b.startNanos));
 }
 
 async function tracedRelay(): Promise<{ relay: Relay; collector: MockService }> {
