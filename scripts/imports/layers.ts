@@ -1,0 +1,64 @@
+// Which module may import which. To add a module, put it in the lowest row that its imports allow.
+
+import type { Layout } from "./layout.ts";
+
+export const layout: Layout = {
+  crates: {
+    rows: [
+      ["coroom-fuzz", "coroom-wasm-tests"],
+      ["coroom-client", "coroom-relay"],
+      ["coroom-document"],
+      ["coroom-protocol"],
+    ],
+    never: [
+      { from: "coroom-client", to: ["coroom-relay"] },
+      { from: "coroom-relay", to: ["coroom-client"] },
+    ],
+  },
+  soleUsers: { yrs: "coroom-document" },
+
+  typescript: ["npm/src", "examples", "bench", "scripts"],
+
+  layers: {
+    "server/src": {
+      rows: [
+        ["cli"],
+        ["relay"],
+        ["doors", "archive"],
+        ["connection", "operations"],
+        ["gate", "router", "history", "webhooks"],
+        ["room", "cluster", "workers", "auth", "telemetry"],
+        ["store"],
+        ["model", "config", "clock", "https", "json_text"],
+      ],
+      never: [
+        { from: "gate", to: ["router"] },
+        { from: "doors", to: ["router", "room", "store"] },
+      ],
+    },
+    "client/src": { rows: [["browser"], ["core"]] },
+    "client/src/core": {
+      rows: [["room"], ["replica"], ["sync", "device", "locks"], ["connection", "presence"], ["io"]],
+    },
+    "protocol/src": {
+      rows: [
+        ["message"],
+        ["locks"],
+        ["access", "checkpoint", "limits", "name", "order", "session_code"],
+        ["frame"],
+        ["error", "varint"],
+      ],
+    },
+    "npm/src": {
+      rows: [
+        ["react.ts", "react", "vue.ts", "svelte.ts", "frameworks", "elements.ts", "elements"],
+        ["index.ts", "presence.ts", "yjs.ts", "server.ts", "server", "textarea.ts", "textarea"],
+        ["client"],
+        ["room"],
+        ["engine"],
+        ["document"],
+        ["types.ts", "error.ts", "problem.ts", "cell.ts"],
+      ],
+    },
+  },
+};
