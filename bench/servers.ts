@@ -10,9 +10,9 @@ import { temporaryFolder } from "../tests/support/folders.ts";
 import { freePort } from "../tests/support/ports.ts";
 import { type Postgres, startPostgres } from "../tests/support/postgres.ts";
 import { type Relay, startRelay } from "../tests/support/relay.ts";
-import { coroom, type Dialect, hocuspocus, yWebsocket } from "./bare/dialects.ts";
+import { coroom, hocuspocus, yWebsocket } from "./bare/dialects.ts";
+import type { Server } from "./bare/server.ts";
 import { node22, ySweet } from "./peers/programs.ts";
-import type { Pids } from "./usage.ts";
 
 export const [OWN, YJS_DOOR, HOCUSPOCUS, Y_SWEET, Y_WEBSOCKET] = [
   "Coroom",
@@ -23,17 +23,6 @@ export const [OWN, YJS_DOOR, HOCUSPOCUS, Y_SWEET, Y_WEBSOCKET] = [
 ] as const;
 /** The bars hold for both. */
 export const DOORS = [OWN, YJS_DOOR];
-
-export interface Server {
-  pid(): number | undefined;
-  /** Its other processes, which count for CPU but not for memory. */
-  database: Pids;
-  /** For a room that has to be made before it is joined. */
-  create?(room: string): Promise<void>;
-  dialect(room: string, user: string): Promise<Dialect>;
-  /** Restarts it once these rooms are stored, so that none is in memory. Absent if it stores nothing. */
-  restart?(rooms: string[]): Promise<void>;
-}
 
 export const SERVERS: Record<string, () => Promise<Server>> = {
   [OWN]: () => startCoroom(ownDoor),

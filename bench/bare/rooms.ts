@@ -2,9 +2,9 @@
 
 import * as Y from "yjs";
 import { loadTrace, type TraceName } from "../../tests/support/recordings.ts";
-import type { Server } from "../servers.ts";
 import { fewAtOnce } from "../stage.ts";
 import { BarePeer } from "./peer.ts";
+import type { Server } from "./server.ts";
 
 /** The root text that the benchmarks type in. */
 export const BODY = "body";

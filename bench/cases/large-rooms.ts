@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BarePeer } from "../bare/peer.ts";
 import { checkHolds, makeRooms, populate, stateOf } from "../bare/rooms.ts";
+import type { Server } from "../bare/server.ts";
 import { Comparison, type Findings, Samples } from "../figures.ts";
-import { DOORS, HOCUSPOCUS, SERVERS, type Server, Y_SWEET } from "../servers.ts";
+import { DOORS, HOCUSPOCUS, SERVERS, Y_SWEET } from "../servers.ts";
 import { inRounds } from "../stage.ts";
 import { memoryMib } from "../usage.ts";
 

@@ -1,23 +1,15 @@
 import { colorOf, nameOf } from "coroom/elements";
 import { find, watch } from "../dom.ts";
-import { BOARD, type BoardSession, notesOf } from "../model.ts";
-import type { Visit } from "../session/screen.ts";
-import type { SharedFields } from "../session/shared-fields.ts";
+import type { SharedFields } from "../fields/shared-fields.ts";
+import { BOARD, notesOf } from "../model.ts";
 import { attempt } from "../toast.ts";
+import type { Visit } from "../visit.ts";
+import type { BoardControls } from "./controls.ts";
 import { Grip } from "./grip.ts";
 import { listenToKeyboard } from "./keyboard.ts";
 import { addNote, freePlace } from "./note-edits.ts";
 import { NoteView } from "./note-view.ts";
 import { listenToPointer } from "./pointer.ts";
-
-/** What the pointer and the keyboard act on. */
-export interface BoardControls {
-  element: HTMLElement;
-  session: BoardSession;
-  grip: Grip;
-  /** Puts the caret at the end of a note's text. */
-  edit(id: string): void;
-}
 
 /** The live board: keeps one element for each note, with its lock, and takes input. */
 export function mountBoard(screen: HTMLElement, { session, signal }: Visit, fields: SharedFields): void {

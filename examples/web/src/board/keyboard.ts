@@ -1,6 +1,6 @@
 import { notesOf } from "../model.ts";
 import { attempt } from "../toast.ts";
-import type { BoardControls } from "./board.ts";
+import type { BoardControls } from "./controls.ts";
 import { recolorNotes, removeNotes } from "./note-edits.ts";
 import { noteIdAt } from "./note-view.ts";
 

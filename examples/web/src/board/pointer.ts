@@ -1,7 +1,7 @@
 import { find } from "../dom.ts";
 import { NOTE, notesOf } from "../model.ts";
 import { attempt } from "../toast.ts";
-import type { BoardControls } from "./board.ts";
+import type { BoardControls } from "./controls.ts";
 import { addNote, recolorNotes, removeNotes } from "./note-edits.ts";
 import { noteIdAt } from "./note-view.ts";
 

@@ -1,8 +1,8 @@
 import type { HistoryEntry } from "coroom";
 import { find, instantiate, watch } from "../dom.ts";
 import { ask } from "../question.ts";
-import type { Visit } from "../session/screen.ts";
 import { attempt, toast } from "../toast.ts";
+import type { Visit } from "../visit.ts";
 import { ago } from "../wording.ts";
 import { authorNames } from "./authors.ts";
 import { Preview } from "./preview.ts";

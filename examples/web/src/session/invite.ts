@@ -2,8 +2,8 @@ import { generate } from "lean-qr/nano";
 import { find } from "../dom.ts";
 import { forNextSeat } from "../identity.ts";
 import { attempt, toast } from "../toast.ts";
+import type { Visit } from "../visit.ts";
 import { sentence } from "../wording.ts";
-import type { Visit } from "./screen.ts";
 
 const LOCAL_ONLY = /^(localhost|127\.|\[::1\])/.test(location.hostname)
   ? "This relay answers only on this computer, so the link will not open on another device."

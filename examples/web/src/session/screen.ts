@@ -1,24 +1,14 @@
-import type { Client } from "coroom";
 import { mountBoard } from "../board/board.ts";
 import { find, instantiate, watch } from "../dom.ts";
+import { SharedFields } from "../fields/shared-fields.ts";
 import { mountHistory } from "../history/panel.ts";
-import { type BoardSession, PAD } from "../model.ts";
+import { PAD } from "../model.ts";
 import { mountNameButton } from "../name-button.ts";
-import type { Navigation } from "../start-screen.ts";
 import { attempt } from "../toast.ts";
+import type { Visit } from "../visit.ts";
 import { mountInvite } from "./invite.ts";
-import { SharedFields } from "./shared-fields.ts";
 import { mountStatus } from "./status.ts";
 import { mountTrouble } from "./trouble.ts";
-
-/** What the parts of the session screen work with. They stop when `signal` aborts. */
-export interface Visit {
-  client: Client;
-  session: BoardSession;
-  name: string;
-  navigation: Navigation;
-  signal: AbortSignal;
-}
 
 /** The board, the side pane and the bars around them. */
 export function sessionScreen(visit: Visit): HTMLElement {

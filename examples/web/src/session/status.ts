@@ -1,8 +1,8 @@
 import type { Saved } from "coroom";
 import { find, setText, showProgress, watch } from "../dom.ts";
 import { notesOf } from "../model.ts";
+import type { Visit } from "../visit.ts";
 import { counted } from "../wording.ts";
-import type { Visit } from "./screen.ts";
 
 const STATUS = {
   created: "Not shared yet",

@@ -1,8 +1,8 @@
 import { find, setText, watch } from "../dom.ts";
 import { PAD } from "../model.ts";
 import { attempt } from "../toast.ts";
+import type { Visit } from "../visit.ts";
 import { sentence } from "../wording.ts";
-import type { Visit } from "./screen.ts";
 
 /** Most breaks mend themselves sooner than this, and are not worth a banner. */
 const PATIENCE_MS = 3000;
