@@ -4,5 +4,6 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 npm run build
-[ -n "${COROOM_RELAY_BIN:-}" ] || cargo build -p coroom-relay
+# With its examples the relay gets its dev-dependencies' features, as in the other suites, and nothing is compiled again.
+[ -n "${COROOM_RELAY_BIN:-}" ] || cargo build -p coroom-relay --bins --examples
 exec node_modules/.bin/vitest run --config tests/packaging/vitest.config.ts "$@"

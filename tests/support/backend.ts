@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { createServerClient, type ServerClient } from "coroom/server";
-import type { Relay } from "./relay.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import type { Claims } from "./tokens.ts";
 
 /** An application's back end: by default the admin "backend", who may write everywhere. */
-export function backendFor(relay: Relay, claims: Claims = {}): ServerClient {
+export function backendFor(relay: RelayEndpoint, claims: Claims = {}): ServerClient {
   return createServerClient({ url: relay.url, token: () => relay.token({ sub: "backend", admin: true, ...claims }) });
 }
 

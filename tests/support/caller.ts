@@ -1,4 +1,4 @@
-import type { Relay } from "./relay.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import type { Claims } from "./tokens.ts";
 
 export interface Answer<Body> {
@@ -17,7 +17,7 @@ export interface RoomPresence {
 /** Makes one user's HTTP requests, such as `call("PUT /presence/my", { status: "busy" })`. */
 export type Caller = <Body = RoomPresence>(route: string, json?: unknown) => Promise<Answer<Body>>;
 
-export function callerFor(relay: Relay, sub: string, claims?: Claims): Caller {
+export function callerFor(relay: RelayEndpoint, sub: string, claims?: Claims): Caller {
   return async (route, json) => {
     const [method, path = ""] = route.split(" ");
     const content =

@@ -1,7 +1,7 @@
 import { type Client, createClient } from "coroom";
-import { WebSocket } from "ws";
 import { defer } from "./cleanup.ts";
-import type { Relay } from "./relay.ts";
+import { networkOf } from "./network.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import type { Claims } from "./tokens.ts";
 
 type SdkOptions = Parameters<typeof createClient>[0];
@@ -16,11 +16,11 @@ export interface TestClientOptions extends Partial<SdkOptions> {
 }
 
 /** An SDK client for `user`: by token, or by name in open mode. It is closed by force with the test. */
-export function clientFor(relay: Relay, user = "ada", settings: TestClientOptions = {}): Client {
+export function clientFor(relay: RelayEndpoint, user = "ada", settings: TestClientOptions = {}): Client {
   const { claims, via, create = createClient, ...options } = settings;
   const client = create({
     url: (via ?? relay).url,
-    WebSocket: WebSocket as unknown as typeof globalThis.WebSocket,
+    WebSocket: networkOf(relay).WebSocket as unknown as typeof globalThis.WebSocket,
     ...(relay.secret ? { token: () => relay.token({ sub: user, ...claims }) } : { user: { id: user } }),
     ...options,
   });

@@ -1,4 +1,4 @@
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 
 /** Past this the lane stops reading, so that the sender feels a slow or held link as it would a real one. */
 const QUEUE_LIMIT_BYTES = 1024 * 1024;
@@ -26,14 +26,14 @@ interface Parcel {
 /** Carries one direction of one connection, in order, under the link's conditions. */
 export class Lane {
   queuedBytes = 0;
-  readonly #from: Socket;
-  readonly #to: Socket;
+  readonly #from: Duplex;
+  readonly #to: Duplex;
   readonly #conditions: Conditions;
   #queue: Parcel[] = [];
   #timer: NodeJS.Timeout | undefined;
   #severed = false;
 
-  constructor(from: Socket, to: Socket, conditions: Conditions) {
+  constructor(from: Duplex, to: Duplex, conditions: Conditions) {
     this.#from = from;
     this.#to = to;
     this.#conditions = conditions;

@@ -1,13 +1,14 @@
 import { once } from "node:events";
-import { connect, createServer, type Socket } from "node:net";
+import { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { defer } from "./cleanup.ts";
 import { Conditions, Lane } from "./lane.ts";
-import { listen } from "./ports.ts";
+import { type Network, networkOf } from "./network.ts";
 
 /** "up" is from the client to the relay. Where a method's direction is left out, it means both. */
 export type Direction = "up" | "down";
 
-/** A network that a test controls: a TCP proxy in front of a loopback port. */
+/** A network that a test controls: a proxy in front of a port. */
 export interface Link {
   readonly url: string;
   readonly port: number;
@@ -38,24 +39,25 @@ export interface Link {
   throttle(bitsPerSecond: number, direction?: Direction): void;
 }
 
-export async function startLink(target: { port: number }): Promise<Link> {
+export async function startLink(target: { port: number; network?: Network }): Promise<Link> {
+  const network = networkOf(target);
   const conditions = { up: new Conditions(), down: new Conditions() };
   const lanes = { up: new Set<Lane>(), down: new Set<Lane>() };
-  const clients = new Set<Socket>();
-  const upstreams = new Set<Socket>();
+  const clients = new Set<Duplex>();
+  const upstreams = new Set<Duplex>();
   let newConnections: "pass" | "refuse" | "swallow" = "pass";
   let connections = 0;
 
   const each = (direction?: Direction): Direction[] => (direction ? [direction] : ["up", "down"]);
   const lanesOf = (direction?: Direction): Lane[] => each(direction).flatMap((way) => [...lanes[way]]);
 
-  function track(socket: Socket, among: Set<Socket>): Socket {
+  function track(socket: Duplex, among: Set<Duplex>): Duplex {
     among.add(socket);
     // An error is followed by "close", which is all that the other end should learn of it.
     return socket.on("error", () => {}).on("close", () => among.delete(socket));
   }
 
-  function carry(direction: Direction, from: Socket, to: Socket): void {
+  function carry(direction: Direction, from: Duplex, to: Duplex): void {
     const lane = new Lane(from, to, conditions[direction]);
     lanes[direction].add(lane);
     to.on("close", () => lanes[direction].delete(lane));
@@ -68,33 +70,28 @@ export async function startLink(target: { port: number }): Promise<Link> {
 
   function cut(): void {
     for (const lane of lanesOf()) lane.sever();
-    for (const socket of [...clients, ...upstreams]) {
-      // Only an established connection that is not already closing can be reset.
-      if (socket.readyState === "open") socket.resetAndDestroy();
-      else socket.destroy();
-    }
+    for (const socket of [...clients, ...upstreams]) reset(socket);
   }
 
-  const server = createServer({ noDelay: true }, (client) => {
+  const server = await network.serve((client) => {
     connections += 1;
     track(client, clients);
-    if (newConnections === "refuse") client.resetAndDestroy();
+    if (newConnections === "refuse") reset(client);
     else if (newConnections === "swallow") client.resume();
     else {
-      const upstream = track(connect({ host: "127.0.0.1", port: target.port, noDelay: true }), upstreams);
+      const upstream = track(network.connect(target.port), upstreams);
       carry("up", client, upstream);
       carry("down", upstream, client);
     }
   });
-  const port = await listen(server);
   defer(() => {
     cut();
-    return once(server.close(), "close");
+    return server.close();
   });
 
   return {
-    url: `http://127.0.0.1:${port}`,
-    port,
+    url: server.url,
+    port: server.port,
     get connections() {
       return connections;
     },
@@ -125,4 +122,10 @@ export async function startLink(target: { port: number }): Promise<Link> {
     delay: (delayMs, direction) => change(direction, { delayMs }),
     throttle: (bitsPerSecond, direction) => change(direction, { bitsPerSecond }),
   };
+}
+
+function reset(socket: Duplex): void {
+  // Only an established TCP connection that is not already closing can be reset.
+  if (socket instanceof Socket && socket.readyState === "open") socket.resetAndDestroy();
+  else socket.destroy();
 }

@@ -1,7 +1,8 @@
 import { once } from "node:events";
-import { WebSocket } from "ws";
+import type { WebSocket } from "ws";
 import { defer } from "./cleanup.ts";
-import type { Relay } from "./relay.ts";
+import { networkOf } from "./network.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import type { Claims } from "./tokens.ts";
 import { frameReader, records, say, type Told } from "./wire.ts";
 
@@ -16,8 +17,8 @@ export class RawPeer {
   #channels = 0;
   #edits = 0;
 
-  private constructor(relay: Relay) {
-    this.socket = new WebSocket(`ws://127.0.0.1:${relay.port}/v1/socket`);
+  private constructor(relay: RelayEndpoint) {
+    this.socket = new (networkOf(relay).WebSocket)(`${relay.url.replace("http", "ws")}/v1/socket`);
     const read = frameReader(
       (frame) => this.socket.send(frame),
       ({ rest: _, ...heard }) => {
@@ -30,14 +31,14 @@ export class RawPeer {
   }
 
   /** An open socket that has said nothing. */
-  static async open(relay: Relay): Promise<RawPeer> {
+  static async open(relay: RelayEndpoint): Promise<RawPeer> {
     const peer = new RawPeer(relay);
     await once(peer.socket, "open");
     return peer;
   }
 
   /** A socket that the relay has welcomed. A refusal rejects, here and in each method that gives a promise. */
-  static async connect(relay: Relay, claims?: Claims): Promise<RawPeer> {
+  static async connect(relay: RelayEndpoint, claims?: Claims): Promise<RawPeer> {
     const token = await relay.token(claims);
     const peer = await RawPeer.open(relay);
     await peer.hello(token);

@@ -6,7 +6,8 @@ import { Child, type Exit } from "./child.ts";
 import { defer } from "./cleanup.ts";
 import { temporaryFolder } from "./folders.ts";
 import { freshDatabase } from "./postgres.ts";
-import { type Claims, signToken } from "./tokens.ts";
+import { fetcherFor, type RelayEndpoint } from "./relay-endpoint.ts";
+import { signToken } from "./tokens.ts";
 
 export interface RelayOptions {
   /** A new database of that kind, or one that the test has. Default: "postgres". */
@@ -19,19 +20,12 @@ export interface RelayOptions {
   env?: Record<string, string>;
 }
 
-export interface Relay {
-  /** `http://127.0.0.1:PORT`, which survives restarts. */
-  readonly url: string;
-  readonly port: number;
+/** The relay's binary, at `http://127.0.0.1:PORT`. */
+export interface Relay extends RelayEndpoint {
   readonly databaseUrl: string;
-  /** `undefined` in open mode. */
-  readonly secret: string | undefined;
   readonly pid: number | undefined;
   /** All that it has printed, across restarts. */
   readonly output: string;
-  token(claims?: Claims): Promise<string>;
-  /** `fetch` for a path on the relay, with `token` as the bearer. */
-  fetch(path: string, init?: RequestInit & { token?: string }): Promise<Response>;
   /** SIGKILL. */
   kill(): Promise<Exit>;
   /** SIGTERM. */
@@ -74,11 +68,7 @@ export async function startRelay(options: RelayOptions = {}): Promise<Relay> {
       if (!secret) throw new Error("a relay in open mode has no tokens");
       return signToken(secret, claims);
     },
-    fetch(path, { token, ...init } = {}) {
-      const headers = new Headers(init.headers);
-      if (token !== undefined) headers.set("authorization", `Bearer ${token}`);
-      return fetch(url + path, { ...init, headers });
-    },
+    fetch: fetcherFor(url),
     kill: () => child.end("SIGKILL"),
     stop: () => child.end("SIGTERM"),
     async restart(newFlags = flags) {

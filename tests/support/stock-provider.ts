@@ -1,8 +1,8 @@
-import { WebSocket } from "ws";
 import { WebsocketProvider } from "y-websocket";
 import * as Y from "yjs";
 import { defer } from "./cleanup.ts";
-import type { Relay } from "./relay.ts";
+import { networkOf } from "./network.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import type { Claims } from "./tokens.ts";
 
 // Each provider adds an exit listener.
@@ -37,13 +37,18 @@ export interface Stock {
 }
 
 /** Starts a stock provider for `user`. It is destroyed with the test. */
-export async function startStock(relay: Relay, room: string, user: string, options: StockOptions = {}): Promise<Stock> {
+export async function startStock(
+  relay: RelayEndpoint,
+  room: string,
+  user: string,
+  options: StockOptions = {},
+): Promise<Stock> {
   const { claims, params, via, doc = new Y.Doc(), resyncInterval } = options;
   const identity: Record<string, string> = relay.secret
     ? { token: await relay.token({ sub: user, ...claims }) }
     : { user };
   const heard: Uint8Array[] = [];
-  class Tapped extends WebSocket {
+  class Tapped extends networkOf(relay).WebSocket {
     constructor(url: string, protocols: string[]) {
       super(url, protocols);
       this.on("message", (data) => heard.push(new Uint8Array(data as ArrayBuffer)));
@@ -99,7 +104,7 @@ export function updateMessage(update: Uint8Array | number[]): Uint8Array {
 }
 
 /** What the relay has stored of a room, read over HTTP. */
-export async function stored(relay: Relay, room: string, claims?: Claims) {
+export async function stored(relay: RelayEndpoint, room: string, claims?: Claims) {
   const [kind, ...id] = room.split("/");
   const path = `/v1/rooms/${kind}/${encodeURIComponent(id.join("/"))}/doc`;
   const response = await relay.fetch(path, { token: await relay.token(claims) });

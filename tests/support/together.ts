@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { Client, Room } from "coroom";
 import { clientFor } from "./clients.ts";
-import type { Relay } from "./relay.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
 import { until } from "./until.ts";
 
 /** A name that no other test uses, so that a file's tests can share a relay. */
@@ -18,7 +18,7 @@ export interface Pair<D> {
 }
 
 /** Two writers in a new room. Bob gets `initial` from the relay. */
-export async function twoWriters<D extends object>(relay: Relay, initial: D): Promise<Pair<D>> {
+export async function twoWriters<D extends object>(relay: RelayEndpoint, initial: D): Promise<Pair<D>> {
   const name = newRoomName();
   const bobsClient = clientFor(relay, "bob");
   const ada = await clientFor(relay, "ada").join<D>(name, { initial });

@@ -9,9 +9,14 @@ export interface Claims {
   [claim: string]: unknown;
 }
 
-/** An HS256 token: by default for "ada", to write everywhere, for an hour. A claim set to `undefined` is left out. */
+/** By default a token is for "ada", to write everywhere, for an hour. A claim set to `undefined` is left out. */
+export function withDefaults(claims: Claims): Claims {
+  return { sub: "ada", exp: secondsFromNow(3600), rooms: { "*": "write" }, ...claims };
+}
+
+/** An HS256 token, with the default claims. */
 export function signToken(secret: string, claims: Claims = {}): Promise<string> {
-  return new SignJWT({ sub: "ada", exp: secondsFromNow(3600), rooms: { "*": "write" }, ...claims })
+  return new SignJWT(withDefaults(claims))
     .setProtectedHeader({ alg: "HS256", typ: "JWT" })
     .sign(new TextEncoder().encode(secret));
 }

@@ -1,7 +1,7 @@
 import type { LockOptions } from "coroom";
 import { beforeAll, expect, test } from "vitest";
-import { type Relay, startRelay } from "../../support/relay.ts";
-import { A, B, becomes, C, heardOut, newBoard, seesHolders } from "./board.ts";
+import { A, B, becomes, C, heardOut, newBoard, seesHolders } from "../../support/board.ts";
+import { eventually, type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 
@@ -30,7 +30,7 @@ test("L9: waiters are served by priority, then in order of arrival", async () =>
   }
 
   lock.release();
-  await expect.poll(() => served).toEqual(["urgent", "first", "second", "third"]);
+  await eventually(() => expect(served).toEqual(["urgent", "first", "second", "third"]));
 });
 
 test("L9: readers share, and later readers do not starve a waiting writer", async () => {

@@ -2,12 +2,12 @@ import { expect, test } from "vitest";
 import { clientFor } from "../../support/clients.ts";
 import { coded } from "../../support/observing.ts";
 import { seededRandom } from "../../support/random.ts";
-import { startRelay } from "../../support/relay.ts";
 import { inStep } from "../../support/together.ts";
 import { yjsCopy } from "../../support/yjs-copy.ts";
+import { startRelay } from "../harness/index.ts";
 
 test("typing on, jumping, undoing and a peer's edits keep a long text right, and no emoji can be split", async () => {
-  const [relay, random] = [await startRelay({ database: "sqlite" }), seededRandom(5)];
+  const [relay, random] = [await startRelay(), seededRandom(5)];
   const [ada, bob] = [await clientFor(relay, "ada").join("doc/long"), await clientFor(relay, "bob").join("doc/long")];
   const [own, other] = [ada.rootText("body"), bob.rootText("body")];
   const letters: string[] = [];

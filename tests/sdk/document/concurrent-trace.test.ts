@@ -1,12 +1,11 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Room } from "coroom";
 import { expect, test } from "vitest";
-import { WebSocket } from "ws";
 import { clientFor } from "../../support/clients.ts";
+import { networkOf } from "../../support/network.ts";
 import { loadTrace } from "../../support/recordings.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { inStep } from "../../support/together.ts";
 import { seenBefore } from "../../support/trace.ts";
+import { type Relay, settle, startRelay } from "../harness/index.ts";
 
 /** What is on its way from one typist: frames, and marks that say how many transactions the frames so far hold. */
 type Parcel = { send(): void } | { typed: number };
@@ -24,7 +23,7 @@ interface Typist {
 async function typistAt(relay: Relay, user: string): Promise<Typist> {
   const held: Parcel[] = [];
   let holding = false;
-  class HeldSocket extends WebSocket {
+  class HeldSocket extends networkOf(relay).WebSocket {
     override send(frame: Uint8Array): void {
       const copy = frame.slice();
       if (holding) held.push({ send: () => super.send(copy) });
@@ -44,7 +43,7 @@ async function typistAt(relay: Relay, user: string): Promise<Typist> {
 /** A broadcast pushes out the edits before it, and reaches peers only after them. */
 async function mark(typist: Typist): Promise<void> {
   typist.room.broadcast(typist.typed);
-  await nextTurn();
+  await settle();
   typist.held.push({ typed: typist.typed });
 }
 

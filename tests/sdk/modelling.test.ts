@@ -3,8 +3,8 @@
 import type { Untyped } from "coroom";
 import { beforeAll, expect, test } from "vitest";
 import { clientFor } from "../support/clients.ts";
-import { type Relay, startRelay } from "../support/relay.ts";
 import { until } from "../support/until.ts";
+import { type Relay, startRelay } from "./harness/index.ts";
 
 type Edit = (doc: Untyped, user: string) => unknown;
 

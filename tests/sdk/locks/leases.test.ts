@@ -1,24 +1,15 @@
 import { beforeAll, expect, test } from "vitest";
+import { A, B, becomes, C, hourglass, newBoard, seesHolders } from "../../support/board.ts";
 import { valuesOf } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
-import { type Site, startSite } from "../../support/site.ts";
-import { openTab } from "../../support/tab.ts";
 import { until } from "../../support/until.ts";
-import { A, B, becomes, C, newBoard, type Player, seesHolders } from "./board.ts";
+import { eventually, type Relay, startRelay } from "../harness/index.ts";
 
-/** Short, yet long enough to be refreshed in time on a busy machine. */
 const ttlMs = 1500;
 let relay: Relay;
-let site: Site;
 
 beforeAll(async () => {
-  [relay, site] = await Promise.all([startRelay(), startSite()]);
+  relay = await startRelay();
 });
-
-/** A lock that nothing refreshes: it is `held` until `ttlMs` have passed, and then `lost`. */
-function hourglass({ locks }: Player, ttlMs: number) {
-  return becomes(locks.acquire("hourglass", { renew: false, ttlMs }), "held");
-}
 
 test("L7: the SDK keeps a lock alive, and without renew only edits and repeated acquires do", async () => {
   const seat = newBoard(relay);
@@ -39,30 +30,6 @@ test("L7: the SDK keeps a lock alive, and without renew only edits and repeated 
   await Promise.all([becomes(edited, "lost"), becomes(askedFor, "lost")]);
   await seesHolders(grace, "ada");
   expect(renewed.state.get()).toBe("held");
-});
-
-test("L7: a page whose timers have stopped keeps its lock, and closing the tab frees it at once", async () => {
-  const grace = await newBoard(relay, "board/hidden")("grace");
-  const tab = await openTab(site, relay);
-  const room = await tab.join("board/hidden");
-  const states = await room.evaluateHandle(async (room, ttlMs) => {
-    Object.assign(globalThis, { setTimeout: () => 0, setInterval: () => 0 });
-    const states: string[] = [];
-    const lock = room.locks.acquire("short", { ttlMs });
-    lock.state.subscribe((state) => states.push(state));
-    await lock.settled;
-    await room.locks.acquire("long", { ttlMs: 10_000 }).settled;
-    return states;
-  }, ttlMs);
-  await becomes(await hourglass(grace, ttlMs * 1.5), "lost");
-  expect(await states.jsonValue()).toEqual(["pending", "held"]);
-
-  const sand = await hourglass(grace, 8000);
-  const next = grace.locks.acquire("long", { wait: true });
-  expect(next.state.get()).toBe("waiting");
-  await tab.page.close();
-  await becomes(next, "held");
-  expect(sand.state.get()).toBe("held");
 });
 
 test("L7: leaving frees locks at once", async () => {
@@ -144,7 +111,7 @@ test("L8: locks taken offline are held or lost on return, and the edits under bo
   await Promise.all([becomes(contested, "lost"), becomes(free, "held")]);
   expect([contested.blockedBy.get()?.userId, winner.state.get()]).toEqual(["grace", "held"]);
   for (const { room } of [ada, grace]) {
-    await expect.poll(() => room.doc.get().shapes).toMatchObject({ a: { x: 1, y: 3 }, b: { x: 2 } });
+    await eventually(() => expect(room.doc.get().shapes).toMatchObject({ a: { x: 1, y: 3 }, b: { x: 2 } }));
   }
 });
 

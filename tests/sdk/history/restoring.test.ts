@@ -4,9 +4,9 @@ import * as Y from "yjs";
 import { backendFor, unused } from "../../support/backend.ts";
 import { clientFor } from "../../support/clients.ts";
 import { seededRandom } from "../../support/random.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { appearanceOf, editAtRandom, richDocument } from "../../support/rich-document.ts";
 import { until } from "../../support/until.ts";
+import { eventually, type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 beforeAll(async () => {
@@ -46,7 +46,7 @@ test("restoring makes a new revision that every peer sees, and erases nothing", 
   }
   expect((await ada.history.at(bad)).doc).toEqual(spoiled);
   await bob.history.restore(bad);
-  await expect.poll(() => ada.doc.get()).toEqual(spoiled);
+  await eventually(() => expect(ada.doc.get()).toEqual(spoiled));
 });
 
 test("a restore writes only what differs, and nothing if nothing does", async () => {
@@ -90,7 +90,7 @@ test("a peer who was offline during a restore keeps their edits, merged into the
   await bob.flush();
 
   const merged = { title: "Plan for May", steps: ["design", "build", "ship"], shapes: { a: { x: 1 }, b: { x: 20 } } };
-  await expect.poll(() => [ada.doc.get(), bob.doc.get()]).toEqual([merged, merged]);
+  await eventually(() => expect([ada.doc.get(), bob.doc.get()]).toEqual([merged, merged]));
 });
 
 test("a restored text() is still a text, and restoring revision 0 empties the room", async () => {

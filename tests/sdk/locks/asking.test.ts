@@ -1,13 +1,9 @@
 import type { LockOptions, Path } from "coroom";
 import { beforeAll, expect, test } from "vitest";
-import { startLink } from "../../support/link.ts";
+import { A, B, becomes, heardOut, newBoard, seesHolders } from "../../support/board.ts";
 import { valuesOf } from "../../support/observing.ts";
-import { freshDatabase } from "../../support/postgres.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
-import { A, B, becomes, heardOut, newBoard, seesHolders } from "./board.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
-/** A busy machine can stall for over 50 ms between two requests, and then they are no tie. */
-const TIE = { retry: 2 };
 let relay: Relay;
 
 beforeAll(async () => {
@@ -66,7 +62,7 @@ test("L2: against a known holder a request is denied or waiting at once, and say
   expect([await denied.settled, await waiting.settled]).toEqual([false, false]);
 });
 
-test("L3: a tie goes to the higher peer id, for rivals, onlookers and late joiners alike", TIE, async () => {
+test("L3: a tie goes to the higher peer id, for rivals, onlookers and late joiners alike", async () => {
   const seat = newBoard(relay);
   const [ada, grace, onlooker] = [await seat("ada"), await seat("grace"), await seat("alan")];
   expect(grace.room.presence.self.get().peerId).toBeGreaterThan(ada.room.presence.self.get().peerId);
@@ -77,7 +73,7 @@ test("L3: a tie goes to the higher peer id, for rivals, onlookers and late joine
   for (const player of [ada, grace, onlooker, await seat("edsger")]) await seesHolders(player, "grace");
 });
 
-test("L3: in a tie, priority counts before the peer id and the order of arrival", TIE, async () => {
+test("L3: in a tie, priority counts before the peer id and the order of arrival", async () => {
   const seat = newBoard(relay);
   const [ada, grace] = [await seat("ada"), await seat("grace")];
 
@@ -98,27 +94,4 @@ test("L4: a holder is not pre-empted by a higher peer with a higher priority who
   grace.link.release("down");
   await becomes(late, "denied");
   expect(states).toEqual(["held"]);
-});
-
-test("L4: a lock passes on only after the last holder's edits, however slow the database, so no count is lost", async () => {
-  const database = new URL((await freshDatabase()).url);
-  const toDatabase = await startLink({ port: Number(database.port) });
-  database.port = String(toDatabase.port);
-  const seat = newBoard(await startRelay({ database: { url: database.href } }));
-  const players = [await seat("ada"), await seat("grace"), await seat("alan")];
-  toDatabase.delay(40);
-
-  let holders = 0;
-  const counting = players.map(async (player) => {
-    for (let turn = 0; turn < 2; turn++) {
-      const lock = player.locks.acquire(A, { wait: true });
-      expect([await lock.settled, ++holders]).toEqual([true, 1]);
-      player.move("a", player.x("a") + 1);
-      await new Promise(setImmediate);
-      holders--;
-      lock.release();
-    }
-  });
-  await Promise.all(counting);
-  for (const player of players) await expect.poll(() => player.x("a")).toBe(6);
 });

@@ -2,9 +2,9 @@ import { type Room, text } from "coroom";
 import { beforeAll, expect, test } from "vitest";
 import { clientFor } from "../../support/clients.ts";
 import { type Random, seededRandom } from "../../support/random.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { concurrently, twoWriters } from "../../support/together.ts";
 import { yjsCopy } from "../../support/yjs-copy.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 type Tree = Record<string, unknown>;
 

@@ -6,9 +6,9 @@ import * as Y from "yjs";
 import { defer } from "../../support/cleanup.ts";
 import { clientFor } from "../../support/clients.ts";
 import { startLink } from "../../support/link.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { stored, syncedStock } from "../../support/stock-provider.ts";
 import { until } from "../../support/until.ts";
+import { eventually, type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 
@@ -35,12 +35,13 @@ async function bound(client: Client, name: string, doc = new Y.Doc()) {
   };
 }
 
-const says = ({ text }: { text: Y.Text }, expected: string) => expect.poll(() => text.toString()).toBe(expected);
+const says = ({ text }: { text: Y.Text }, expected: string) => eventually(() => expect(text.toString()).toBe(expected));
 /** Well under the 15 s after which an Awareness repeats itself. */
 const sees = (awareness: Awareness, names: string[]) =>
-  expect
-    .poll(() => [...awareness.getStates().values()].flatMap(({ name }) => name ?? []).sort(), { timeout: 10_000 })
-    .toEqual(names);
+  eventually(
+    () => expect([...awareness.getStates().values()].flatMap(({ name }) => name ?? []).sort()).toEqual(names),
+    10_000,
+  );
 
 test("a bound Y.Doc has the room's content at once, and edits go both ways", async () => {
   const grace = await clientFor(relay, "grace").join("note/both");
@@ -63,7 +64,7 @@ test("the binding uses the application's own yjs and y-protocols", async () => {
   const grace = await syncedStock(relay, "note/own", "grace");
   const ada = await bound(clientFor(relay), "note/own");
   grace.doc.getMap("data").set("nested", new Y.Map());
-  await expect.poll(() => ada.doc.getMap("data").get("nested")).toBeInstanceOf(Y.Map);
+  await eventually(() => expect(ada.doc.getMap("data").get("nested")).toBeInstanceOf(Y.Map));
   expect(ada.awareness).toBeInstanceOf(Awareness);
 });
 

@@ -1,9 +1,9 @@
 import { type Delta, text } from "coroom";
 import { beforeAll, expect, test } from "vitest";
 import { coded, valuesOf } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { concurrently, inStep, twoWriters } from "../../support/together.ts";
 import { yjsCopy } from "../../support/yjs-copy.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 beforeAll(async () => {

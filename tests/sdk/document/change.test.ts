@@ -1,8 +1,8 @@
 import { CoroomError } from "coroom";
 import { beforeAll, describe, expect, test } from "vitest";
 import { coded, valuesOf } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { concurrently, inStep, twoWriters } from "../../support/together.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 type Shape = { x: number; y?: number };
 type Board = { shapes: Record<string, Shape>; list: Shape[] };

@@ -1,10 +1,10 @@
+import { isDeepStrictEqual } from "node:util";
 import { type Client, type JoinOptions, type Lock, type Room, text } from "coroom";
-import { expect } from "vitest";
-import { clientFor, type TestClientOptions } from "../../support/clients.ts";
-import { type Link, startLink } from "../../support/link.ts";
-import type { Relay } from "../../support/relay.ts";
-import { newRoomName } from "../../support/together.ts";
-import { until } from "../../support/until.ts";
+import { clientFor, type TestClientOptions } from "./clients.ts";
+import { type Link, startLink } from "./link.ts";
+import type { RelayEndpoint } from "./relay-endpoint.ts";
+import { newRoomName } from "./together.ts";
+import { until } from "./until.ts";
 
 export type Shape = { x: number; y: number };
 export type Board = { shapes: { a: Shape; b: Shape; c: Shape }; title: string; layers: string[] };
@@ -31,7 +31,7 @@ export type Seat = (
 ) => Promise<Player>;
 
 /** Gives the way into a new room. Whoever comes later has the higher peer id. */
-export function newBoard(relay: Relay, name = newRoomName()): Seat {
+export function newBoard(relay: RelayEndpoint, name = newRoomName()): Seat {
   const shapes = { a: { x: 0, y: 0 }, b: { x: 0, y: 0 }, c: { x: 0, y: 0 } };
   return async (user, { requireLock, ...options } = {}) => {
     const link = await startLink(relay);
@@ -56,9 +56,8 @@ export async function becomes(lock: Lock, state: State): Promise<Lock> {
 }
 
 /** Waits until a player knows of exactly these holders, one for each locked path. */
-export function seesHolders({ locks }: Pick<Player, "locks">, ...userIds: string[]): Promise<void> {
-  const holders = () => locks.all.get().map(({ userId }) => userId);
-  return expect.poll(() => holders().sort(), { interval: 10 }).toEqual(userIds);
+export async function seesHolders({ locks }: Pick<Player, "locks">, ...userIds: string[]): Promise<void> {
+  await until(locks.all, (all) => isDeepStrictEqual(all.map(({ userId }) => userId).sort(), userIds));
 }
 
 /** Waits until `listener` has all that `speaker` has sent so far: a broadcast does not overtake it. */
@@ -71,4 +70,9 @@ export function heardOut(speaker: Player, listener: Player): Promise<void> {
     // The SDK sends a turn's requests when the turn ends, and a broadcast at once.
     setImmediate(() => speaker.room.broadcast("over"));
   });
+}
+
+/** A lock that nothing refreshes: it is `held` until `ttlMs` have passed, and then `lost`. */
+export function hourglass({ locks }: Player, ttlMs: number): Promise<Lock> {
+  return becomes(locks.acquire("hourglass", { renew: false, ttlMs }), "held");
 }

@@ -1,7 +1,7 @@
 import { text } from "coroom";
 import { beforeAll, expect, test } from "vitest";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { inStep, twoWriters } from "../../support/together.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 beforeAll(async () => {

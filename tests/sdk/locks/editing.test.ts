@@ -1,8 +1,8 @@
 import { beforeAll, expect, test } from "vitest";
+import { A, B, type Board, becomes, heardOut, newBoard, seesHolders } from "../../support/board.ts";
 import { coded, valuesOf } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { until } from "../../support/until.ts";
-import { A, B, type Board, becomes, heardOut, newBoard, seesHolders } from "./board.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 

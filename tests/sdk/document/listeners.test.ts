@@ -1,8 +1,8 @@
 import { beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { valuesOf } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { inStep, twoWriters } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 let relay: Relay;
 beforeAll(async () => {

@@ -3,10 +3,10 @@ import { beforeAll, expect, test } from "vitest";
 import * as Y from "yjs";
 import { clientFor } from "../../support/clients.ts";
 import { coded } from "../../support/observing.ts";
-import { type Relay, startRelay } from "../../support/relay.ts";
 import { inStep, newRoomName, twoWriters } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
 import { yjsCopy } from "../../support/yjs-copy.ts";
+import { type Relay, startRelay } from "../harness/index.ts";
 
 type Anything = Record<string, unknown>;
 
