@@ -4,8 +4,6 @@
 
 mod access;
 mod checkpoint;
-#[cfg(feature = "document")]
-pub mod document;
 mod error;
 pub mod frame;
 mod limits;
@@ -15,8 +13,6 @@ pub mod message;
 mod name;
 pub mod order;
 pub mod session_code;
-#[cfg(feature = "document")]
-pub mod update;
 pub mod varint;
 
 pub use access::Access;

@@ -3,12 +3,11 @@
 #![allow(clippy::unwrap_used)]
 
 use bytes::Bytes;
-use coroom_protocol::document::{Action, DATA_ROOT, Edit, Step, Value, new_doc};
+use coroom_document::update;
 use coroom_protocol::frame::{self, Assembler, Record};
 use coroom_protocol::message::{ToClient, ToRelay};
-use coroom_protocol::{Error, Limits, digest, session_code, update, varint};
+use coroom_protocol::{Error, Limits, digest, session_code, varint};
 use serde::{Serialize, de::DeserializeOwned};
-use yrs::{Any, Text, Transact};
 
 use crate::archive::{format, y_sweet};
 use crate::doors::yjs::wire;
@@ -56,32 +55,14 @@ fn read_frame(bytes: &[u8]) -> bool {
     holds::<ToRelay>(bytes).is_ok() | holds::<ToClient>(bytes).is_ok() | yjs
 }
 
-/// A room's log by two writers, with maps, lists, texts, formats and deletions.
+/// Each is a longer start of one room's log.
 fn update_samples() -> Vec<Vec<u8>> {
-    let (writers, mut log) = ([new_doc(1), new_doc(2)], Vec::new());
-    let key = |key: &str| vec![Step::Key(key.into())];
-    let items = vec![Value::Number(1.0), Value::Text("a😀".into()), Value::Map(vec![("k".into(), Value::Null)])];
-    let actions = [
-        (Vec::new(), Action::Set { key: "list".into(), value: Value::List(items.clone()) }),
-        (Vec::new(), Action::Set { key: "text".into(), value: Value::Text("one 😀 two".into()) }),
-        (key("list"), Action::Splice { index: 1, delete: 1, insert: items }),
-        (key("text"), Action::Type { index: 2, delete: 1, insert: "é".into() }),
-        (key("text"), Action::Type { index: 0, delete: 4, insert: "xy".into() }),
-        (Vec::new(), Action::Set { key: "list".into(), value: Value::Bytes(vec![1]) }),
-    ];
-    for ((path, action), writer) in actions.into_iter().zip(writers.iter().cycle()) {
-        update::apply_all(writer, &log).unwrap();
-        let (rich, mut txn) = (writer.get_or_insert_text("rich"), writer.transact_mut());
-        assert!(Edit { root: None, path, action }.apply(&mut txn));
-        rich.insert_with_attributes(&mut txn, 0, DATA_ROOT, [("b".into(), Any::Bool(log.len() % 2 == 0))].into());
-        log.push(txn.encode_update_v1());
-    }
     let mut joined = Vec::new();
     let longer = |update: &Vec<u8>| {
         varint::write_bytes(&mut joined, update);
         joined.clone()
     };
-    log.iter().map(longer).collect()
+    coroom_document::samples::log().iter().map(longer).collect()
 }
 
 /// Of updates that each follow their length, those that a room would store.
@@ -107,7 +88,7 @@ fn read_document(bytes: &[u8]) -> bool {
         let snapshot = crdt::compact(&state)?;
         crdt::json::read(&State { snapshot, ..State::empty(0) })?;
         crdt::diff(&state, &[1, 1, 3])?;
-        crdt::restore::edit(&state, &earlier)
+        crdt::restore(&state, &earlier)
     };
     !state.updates.is_empty() && work().is_ok()
 }

@@ -1,5 +1,6 @@
 //! The full build's methods and events: the document, locks and sessions.
 
+use coroom_document::Address;
 use coroom_protocol::locks::{Claim, DEFAULT_TTL_MS, LockPath, Mode, Request};
 use coroom_protocol::message::{Awareness, NewSession};
 use coroom_protocol::{Code, Error, session_code};
@@ -64,13 +65,13 @@ impl Engine {
     }
 
     pub fn anchor(&self, room: u32, root: Option<String>, path: JsValue, index: u32) -> Result<Vec<u8>, JsValue> {
-        let path = edits::path_from_js(&path).unwrap_or_default();
-        self.0.with_room(room, |room, _| room.replica().anchor(root.as_deref(), &path, index))
+        let text = Address { root, path: edits::path_from_js(&path).unwrap_or_default(), id: None };
+        self.0.with_room(room, |room, _| room.replica().anchor(&text, index))
     }
 
     pub fn resolve(&self, room: u32, root: Option<String>, path: JsValue, anchor: &[u8]) -> Option<u32> {
-        let path = edits::path_from_js(&path)?;
-        self.if_open(room, |replica, _| replica.resolve(root.as_deref(), &path, anchor))?
+        let text = Address { root, path: edits::path_from_js(&path)?, id: None };
+        self.if_open(room, |replica, _| replica.resolve(&text, anchor))?
     }
 
     pub fn acquire(&self, room: u32, paths: JsValue, options: JsValue) -> Result<u32, JsValue> {

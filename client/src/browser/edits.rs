@@ -3,7 +3,7 @@
 //! A container is an array that starts with its kind, so no key of the user's, not even `__proto__`, is ever set on
 //! an object here. An edit is `[kind, root, path, …]`.
 
-use coroom_protocol::document::{Action, Edit, Step, Value};
+use coroom_document::{Action, Address, Edit, Step, Value};
 use coroom_protocol::{Code, Error, Limits};
 use js_sys::{Array, Uint8Array};
 use wasm_bindgen::{JsCast, JsValue};
@@ -19,7 +19,7 @@ const DELETE: u32 = 1;
 const SPLICE: u32 = 2;
 const TYPE: u32 = 3;
 
-pub fn to_js(Edit { root, path, action }: &Edit) -> JsValue {
+pub fn to_js(Edit { address: Address { root, path, .. }, action }: &Edit) -> JsValue {
     let root = or_null(root.as_ref(), |name| name.into());
     let path = list_of(path, |step| match step {
         Step::Key(key) => key.into(),
@@ -47,9 +47,11 @@ fn value_to_js(value: &Value) -> JsValue {
         Value::Number(value) => (*value).into(),
         Value::String(value) => value.into(),
         Value::Bytes(value) => Uint8Array::from(&value[..]).into(),
-        Value::Text(value) => list(&[TEXT.into(), value.into()]),
-        Value::List(items) => tagged(LIST, &mut items.iter().map(value_to_js)),
-        Value::Map(entries) => tagged(MAP, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)])),
+        Value::Text { content: value, .. } => list(&[TEXT.into(), value.into()]),
+        Value::List { items, .. } => tagged(LIST, &mut items.iter().map(value_to_js)),
+        Value::Map { entries, .. } => {
+            tagged(MAP, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)]))
+        }
     }
 }
 
@@ -65,7 +67,7 @@ pub fn path_from_js(path: &JsValue) -> Option<Vec<Step>> {
 }
 
 pub fn entries_from_js(map: &JsValue) -> Result<Vec<(String, Value)>, Error> {
-    if let Some(Value::Map(entries)) = value_from_js(map, 0) { Ok(entries) } else { Err(malformed()) }
+    if let Some(Value::Map { entries, .. }) = value_from_js(map, 0) { Ok(entries) } else { Err(malformed()) }
 }
 
 fn edit_from_js(edit: &Array) -> Option<Edit> {
@@ -81,7 +83,7 @@ fn edit_from_js(edit: &Array) -> Option<Edit> {
         TYPE => Action::Type { index: whole(&part(3))?, delete: whole(&part(4))?, insert: part(5).as_string()? },
         _ => return None,
     };
-    Some(Edit { root: part(1).as_string(), path: path_from_js(&part(2))?, action })
+    Some(Edit { address: Address { root: part(1).as_string(), path: path_from_js(&part(2))?, id: None }, action })
 }
 
 fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
@@ -106,9 +108,9 @@ fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
             .step_by(2)
             .map(|index| container.get(index).as_string().zip(item(index + 1)))
             .collect::<Option<_>>()
-            .map(Value::Map),
-        LIST => (1..container.length()).map(item).collect::<Option<_>>().map(Value::List),
-        TEXT => container.get(1).as_string().map(Value::Text),
+            .map(Value::map),
+        LIST => (1..container.length()).map(item).collect::<Option<_>>().map(Value::list),
+        TEXT => container.get(1).as_string().map(Value::text),
         _ => None,
     }
 }

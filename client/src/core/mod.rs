@@ -6,8 +6,6 @@
 mod connection;
 #[cfg(feature = "document")]
 pub mod device;
-#[cfg(feature = "document")]
-mod document;
 mod io;
 #[cfg(feature = "document")]
 pub mod locks;

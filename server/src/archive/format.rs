@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Write};
 
-use coroom_protocol::update::scan_stored;
+use coroom_document::update::scan_stored;
 use coroom_protocol::{Checkpoint, Code, Error, Millis, check_label, digest, frame};
 use serde::{Deserialize, Serialize};
 
@@ -203,7 +203,8 @@ impl<R: Read> Reader<R> {
 
 #[cfg(test)]
 mod tests {
-    use coroom_protocol::{RoomName, update};
+    use coroom_document::update;
+    use coroom_protocol::RoomName;
     use proptest::prelude::*;
 
     use super::*;

@@ -5,7 +5,8 @@ use std::io::{BufReader, Read};
 use std::path::Path;
 
 use bytes::Bytes;
-use coroom_protocol::{Checkpoint, Code, DEFAULT_TENANT, Error, Limits, RoomName, update};
+use coroom_document::update;
+use coroom_protocol::{Checkpoint, Code, DEFAULT_TENANT, Error, Limits, RoomName};
 use json_patch::jsonptr::PointerBuf;
 
 use super::format::{Heading, MAGIC, Reader, Room};
@@ -84,7 +85,7 @@ async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Targ
         // A Yjs state may well start with a byte that looks like JSON, but JSON never passes the scan.
         Ok(_) => merged(vec![bytes.into()], &limits),
         Err(_) if json_text::looks_like_json(&bytes) => {
-            crdt::json::create(json_text::parse(&bytes)?, &texts, limits.nesting)
+            coroom_document::json::create(json_text::parse(&bytes)?, &texts, limits.nesting, rand::random())
         }
         Err(error) => {
             Err(Code::Invalid.because(format!("the file is neither an archive nor a JSON object, and {error}")))

@@ -47,11 +47,11 @@ impl Task {
             Self::Diff(state, state_vector) => diff(&state, &state_vector),
             Self::Lacking { ours, theirs } => coverage(&ours).and_then(|ours| diff(&theirs, &ours.state_vector())),
             Self::Read(state) => json::read(&state).map(|read| serde_json::to_vec(&read).unwrap_or_default().into()),
-            Self::Create { json, texts, nesting } => {
-                json_text::parse(&json).map_err(Error::from).and_then(|doc| json::create(doc, &texts, nesting))
-            }
+            Self::Create { json, texts, nesting } => json_text::parse(&json)
+                .map_err(Error::from)
+                .and_then(|doc| coroom_document::json::create(doc, &texts, nesting, rand::random())),
             Self::Patch { state, json, limits } => return frame::encode(&patch::apply(&state, &json, limits)),
-            Self::Restore { live, old } => restore::edit(&live, &old),
+            Self::Restore { live, old } => restore(&live, &old),
         };
         frame::encode(&bytes)
     }

@@ -1,9 +1,10 @@
 //! Joins and calls coming in, and seats going out.
 
 use bytes::Bytes;
+use coroom_document::update;
 use coroom_protocol::frame::PIECE_BYTES;
 use coroom_protocol::message::{DocumentNews, Holding, Joined, REPLAY_REVISIONS, Synced, ToClient};
-use coroom_protocol::{Access, Code, Error, update};
+use coroom_protocol::{Access, Code, Error};
 use xxhash_rust::xxh64::Xxh64;
 
 use super::lifecycle::{Ending, Task};

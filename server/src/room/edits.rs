@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use coroom_document::update::{self, Scan};
 use coroom_protocol::locks::Intent;
 use coroom_protocol::message::{DocumentNews, SeedPart, ToClient};
-use coroom_protocol::update::{self, Scan};
 use coroom_protocol::{Access, Code, Error, PeerId};
 
 use super::log::{Author, Staged};

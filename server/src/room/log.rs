@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use coroom_protocol::update::{Scan, scan, scan_stored};
+use coroom_document::update::{Scan, scan, scan_stored};
 use coroom_protocol::{Checkpoint, Code, Error, Limits, varint};
 
 use super::SeatId;

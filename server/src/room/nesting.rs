@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_protocol::update::{Block, Id, MAX_PIECES, Place, scan_blocks};
+use coroom_document::update::{Block, Id, MAX_PIECES, Place, scan_blocks};
 use coroom_protocol::{Code, Error};
 
 /// Bounds the memory of one room's record at about 150 MB. A container that holds something takes two.

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use coroom_protocol::update::{Coverage, MAX_PIECES, Scan};
+use coroom_document::update::{Coverage, MAX_PIECES, Scan};
 use coroom_protocol::{Error, digest};
 
 use super::nesting::{Nesting, too_many_pieces};

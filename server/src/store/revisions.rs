@@ -1,7 +1,8 @@
 //! Reading a room's content out of its snapshots and log.
 
 use bytes::Bytes;
-use coroom_protocol::{Checkpoint, Code, Error, update};
+use coroom_document::update;
+use coroom_protocol::{Checkpoint, Code, Error};
 use serde::{Deserialize, Serialize};
 
 use super::{Entry, Header, NEWEST, RoomId, Store};

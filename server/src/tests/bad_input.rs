@@ -1,10 +1,9 @@
 //! What a client can send when it is not the SDK.
 
-use coroom_protocol::document::{DATA_ROOT, Value, new_doc};
+use coroom_document::{Action, Address, BareDocument, Edit, Step, Value};
 use coroom_protocol::locks::{Claim, Intent, Mode, Request, Stamped};
 use coroom_protocol::message::{DocumentNews, DocumentRequest, ToRelay};
 use coroom_protocol::{Access, Code, Error};
-use yrs::{GetString, Map, MapPrelim, MapRef, Text, Transact, TransactionMut};
 
 use super::rig::{Rig, Wire, key, setting};
 use crate::gate::Grant;
@@ -12,17 +11,15 @@ use crate::room::{Call, Command};
 use crate::store::revisions::State;
 use crate::{Person, crdt};
 
-fn made(doc: &yrs::Doc, edit: impl FnOnce(&mut TransactionMut)) -> Vec<u8> {
-    let mut txn = doc.transact_mut();
-    edit(&mut txn);
-    txn.encode_update_v1()
+fn update_of(doc: &BareDocument, address: Address, action: Action) -> Vec<u8> {
+    doc.edit([Edit { address, action }]).unwrap().into()
 }
 
 /// Each update puts a map inside the one before.
 fn nesting_updates(levels: usize) -> Vec<Vec<u8>> {
-    let doc = new_doc(7);
-    let mut map: MapRef = doc.get_or_insert_map(DATA_ROOT);
-    (0..levels).map(|_| made(&doc, |txn| map = map.insert(txn, "k", MapPrelim::default()))).collect()
+    let doc = BareDocument::new(7);
+    let new_map = Action::Set { key: "k".into(), value: Value::map(Vec::new()) };
+    (0..levels).map(|level| update_of(&doc, Address::at(vec![Step::Key("k".into()); level]), new_map.clone())).collect()
 }
 
 async fn acquire(wire: &mut Wire, id: u32, paths: usize) -> Result<(), Error> {
@@ -60,7 +57,7 @@ async fn a_readers_edit_is_refused_and_neither_stored_nor_passed_on() {
 async fn bad_updates_are_refused_with_their_cause_and_the_room_goes_on() {
     let rig = Rig::start(|_| {}).await;
     let (mut wire, _) = rig.writer("ada").await;
-    let good = setting("a", Value::Map(vec![("b".into(), Value::Text("é".into()))]));
+    let good = setting("a", Value::map(vec![("b".into(), Value::text("é"))]));
     for length in 0..good.len() {
         assert!(wire.edit(good.slice(..length)).await.unwrap_err().message.contains("cut short"), "{length}");
     }
@@ -95,10 +92,11 @@ async fn small_updates_cannot_nest_a_room_past_the_limit_in_either_order() {
 
 #[tokio::test]
 async fn updates_in_any_order_converge_and_a_repeat_takes_no_revision() {
-    let doc = new_doc(7);
-    let text = doc.get_or_insert_text("t");
-    let [a, b, c] = ["a", "b", "c"].map(|letter| made(&doc, |txn| text.push(txn, letter)));
-    let deletion = made(&doc, |txn| text.remove_range(txn, 1, 1));
+    let doc = BareDocument::new(7);
+    let typing = |index, delete, insert: &str| {
+        update_of(&doc, Address::root_text("t"), Action::Type { index, delete, insert: insert.into() })
+    };
+    let [a, b, c, deletion] = [typing(0, 0, "a"), typing(1, 0, "b"), typing(2, 0, "c"), typing(1, 1, "")];
     let rig = Rig::start(|_| {}).await;
     let (mut wire, _) = rig.writer("ada").await;
     let mut state = State::empty(0);
@@ -108,7 +106,7 @@ async fn updates_in_any_order_converge_and_a_repeat_takes_no_revision() {
         state.snapshot = crdt::compact(&State { updates: vec![update.into()], ..state.clone() }).unwrap();
     }
     for doc in [rig.writer("bob").await.1.doc(), crdt::build(&state).unwrap()] {
-        assert_eq!(doc.get_or_insert_text("t").get_string(&doc.transact()), "ac");
+        assert_eq!(doc.root_texts()["t"], "ac");
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use coroom_protocol::document::Value;
+use coroom_document::Value;
 use coroom_protocol::frame::CONNECTION;
 use coroom_protocol::message::{DocumentNews, DocumentRequest, ToClient, ToRelay};
 use coroom_protocol::{Checkpoint, Code, VERSION};

@@ -5,15 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use coroom_protocol::document::{DATA_ROOT, Value, new_doc};
+use coroom_document::{BareDocument, Edit, Value};
 use coroom_protocol::frame::{self, Assembler, BULK_BYTES, CONNECTION, Channel, Packer, Record};
 use coroom_protocol::message::{DocumentNews, DocumentRequest, Holding, Join, ToClient, ToRelay};
-use coroom_protocol::{Checkpoint, Error, RoomName, VERSION, update, varint};
+use coroom_protocol::{Checkpoint, Error, RoomName, VERSION, varint};
 use futures_util::{SinkExt, StreamExt};
 use serde_json::json;
 use tempfile::TempDir;
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, tungstenite::Message};
-use yrs::{Map, Transact};
 
 use super::watched::Watched;
 use crate::store::{self, RoomKey};
@@ -86,10 +85,7 @@ pub fn hello(version: u32, token: &str) -> ToRelay {
 
 /// The update of a new client that sets one top-level key.
 pub fn setting(key: &str, value: Value) -> Bytes {
-    let doc = new_doc(rand::random::<u32>().into());
-    let (data, mut txn) = (doc.get_or_insert_map(DATA_ROOT), doc.transact_mut());
-    value.put(&mut txn, &data, key);
-    txn.encode_update_v1().into()
+    BareDocument::new(rand::random::<u32>().into()).edit([Edit::set(key, value)]).unwrap()
 }
 
 /// A room's content, as a joiner was sent it.
@@ -100,17 +96,15 @@ pub struct Content {
 }
 
 impl Content {
-    pub fn doc(&self) -> yrs::Doc {
-        let doc = new_doc(1);
-        self.updates.iter().for_each(|part| update::apply(&mut doc.transact_mut(), part).unwrap());
+    pub fn doc(&self) -> BareDocument {
+        let doc = BareDocument::new(1);
+        doc.merge(&self.updates).unwrap();
         doc
     }
 
     pub fn keys(&self) -> Vec<String> {
-        let doc = self.doc();
-        let mut keys: Vec<String> = doc.get_or_insert_map(DATA_ROOT).keys(&doc.transact()).map(String::from).collect();
-        keys.sort();
-        keys
+        let Value::Map { entries, .. } = self.doc().value() else { panic!("`doc` is not a map") };
+        entries.into_iter().map(|(key, _)| key).collect()
     }
 }
 

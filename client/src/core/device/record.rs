@@ -4,11 +4,11 @@
 //! transaction in which each record is added.
 
 use bytes::Bytes;
-use coroom_protocol::update::IdRanges;
+use coroom_document::compacted;
+use coroom_document::update::IdRanges;
 use coroom_protocol::{Access, Checkpoint, Code, Error, Limits, Millis, frame};
 use serde::{Deserialize, Serialize};
 
-use crate::core::document::compacted;
 use crate::core::sync::{Unsent, merge_pieces};
 
 /// The first byte of every record.

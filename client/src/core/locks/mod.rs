@@ -2,8 +2,8 @@
 
 mod overlay;
 mod rules;
-mod touch;
 
+pub use coroom_document::Touch;
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{
     Claim, Entry, Intent, LockId, LockPath, LockTable, Mode, Owner, Request, RequestRate, Stamped, Standing,
@@ -11,7 +11,6 @@ use coroom_protocol::locks::{
 use coroom_protocol::message::{DocumentRequest, ToRelay};
 use coroom_protocol::{Code, Error, Millis, PeerId};
 pub use overlay::{Change, Overlay, Work};
-pub use touch::Touch;
 
 use super::io::{Context, earliest};
 

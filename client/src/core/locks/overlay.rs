@@ -1,11 +1,8 @@
 //! Changes made under a pending lock. They are shown, but are in neither the CRDT nor the device's copy, so taking
 //! one back is only forgetting it. An undo could erase what the winner wrote meanwhile.
 
-use coroom_protocol::document::{Action, Edit, Step};
+use coroom_document::{Direction, Edit, Touch, rebase};
 use coroom_protocol::locks::{LockId, LockPath};
-
-use super::Touch;
-use crate::core::document::Direction;
 
 pub struct Change {
     pub work: Work,
@@ -87,16 +84,12 @@ impl Overlay {
             return;
         }
         self.changed = true;
-        for remote in remote.iter().filter(|edit| splice_of(edit).is_some()) {
-            let mut remote = Some(remote.clone());
-            for (change, _) in &mut self.waiting {
-                let Work::Edits { edits, .. } = &mut change.work else { continue };
-                edits.retain_mut(|own| {
-                    let Some(before) = remote.clone() else { return true };
-                    remote.take_if(|remote| !shift(remote, own, true));
-                    shift(own, &before, false)
-                });
-            }
+        for applied in remote {
+            let batches = self.waiting.iter_mut().filter_map(|(change, _)| match &mut change.work {
+                Work::Edits { edits, .. } => Some(edits),
+                Work::Step(_) => None,
+            });
+            rebase(batches, applied);
         }
     }
 
@@ -108,44 +101,4 @@ impl Overlay {
             .filter_map(|(change, _)| if let Work::Edits { edits, .. } = &change.work { Some(edits) } else { None });
         std::mem::take(&mut self.changed).then(|| edits.flatten().cloned().collect())
     }
-}
-
-/// The start, the count removed and the count added.
-fn splice_of(edit: &Edit) -> Option<(u32, u32, u32)> {
-    match &edit.action {
-        Action::Splice { index, delete, insert } => Some((*index, *delete, insert.len() as u32)),
-        Action::Type { index, delete, insert } => Some((*index, *delete, insert.encode_utf16().count() as u32)),
-        Action::Set { .. } | Action::Delete { .. } => None,
-    }
-}
-
-/// Rewrites `edit` to come after `by`. Gives `false` if `by` removed its place. `first` says which goes first when
-/// both insert at one position.
-fn shift(edit: &mut Edit, by: &Edit, first: bool) -> bool {
-    let Some((start, removed, added)) =
-        splice_of(by).filter(|_| edit.root == by.root && edit.path.starts_with(&by.path))
-    else {
-        return true;
-    };
-    let end = start + removed;
-    match (edit.path.get_mut(by.path.len()), &mut edit.action) {
-        (Some(Step::Index(index)), _) if *index >= end => *index = *index - removed + added,
-        (Some(Step::Index(index)), _) => return *index < start,
-        (None, Action::Splice { index, delete, .. } | Action::Type { index, delete, .. }) => {
-            let own_end = *index + *delete;
-            if *index < start || (first && *index == start && *delete == 0) {
-                // Stopping short leaves some text that was meant to go. Going on would delete what the other wrote.
-                *delete = if added > 0 {
-                    own_end.min(start) - *index
-                } else {
-                    *delete - (own_end.min(end).saturating_sub(start))
-                };
-            } else {
-                *delete = own_end.saturating_sub(end.max(*index));
-                *index = end.max(*index) - removed + added;
-            }
-        }
-        _ => {}
-    }
-    true
 }

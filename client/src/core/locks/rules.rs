@@ -1,8 +1,8 @@
 //! What locks mean for an edit: refused, held back, or let through.
 
+use coroom_document::Value;
 use coroom_protocol::locks::{LockId, LockPath, Mode, Owner};
 use coroom_protocol::{Code, Error, Millis};
-use yrs::Any;
 
 use super::{LockState, Locks, Touch};
 
@@ -60,9 +60,9 @@ fn shown(path: &[String]) -> String {
 
 fn name(owner: Option<&Owner>) -> String {
     let Some(Owner { user, info }) = owner else { return "someone else".into() };
-    if let Ok(Any::Map(info)) = Any::from_json(info)
-        && let Some(Any::String(name)) = info.get("name")
-        && **name != **user
+    if let Some(info) = Value::parse_json(info)
+        && let Some(Value::String(name)) = info.get("name")
+        && name != user
     {
         return format!("{name} ({user})");
     }

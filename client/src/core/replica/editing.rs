@@ -1,15 +1,14 @@
 //! This client's own edits: checked whole, then applied or held back, then queued.
 
 use bytes::Bytes;
-use coroom_protocol::document::{Action, Edit, Value};
+use coroom_document::update::{self, IdRanges};
+use coroom_document::{Edit, seed_part};
+use coroom_protocol::Error;
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
 use coroom_protocol::message::{DocumentRequest, ToRelay};
-use coroom_protocol::update::{self, IdRanges};
-use coroom_protocol::{Error, Limits};
 
 use super::{Direction, DocumentEvent, Replica};
-use crate::core::document::seed_part;
 use crate::core::io::Context;
 use crate::core::locks::{Change, LockState, Touch, Work};
 use crate::core::sync::Unsent;
@@ -169,12 +168,4 @@ impl Replica {
         let parts: Vec<Bytes> = self.seeds.drain(..).map(|(key, value)| seed_part(&key, &value).update).collect();
         if parts.is_empty() { Ok(()) } else { self.apply_own_update(cx, update::merge(&parts)?.into()) }
     }
-}
-
-pub(super) fn check_initial(initial: &[(String, Value)], limits: &Limits) -> Result<(), Error> {
-    for (key, value) in initial {
-        Edit { root: None, path: Vec::new(), action: Action::Set { key: key.clone(), value: value.clone() } }
-            .check_depth(limits.nesting)?;
-    }
-    limits.check_room(initial.iter().map(|(key, value)| key.len() + value.encoded_bound()).sum())
 }

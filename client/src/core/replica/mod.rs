@@ -5,15 +5,14 @@ mod keeping;
 mod receiving;
 
 use bytes::Bytes;
-use coroom_protocol::document::{Edit, Step, Value, writer_id};
+pub use coroom_document::Direction;
+use coroom_document::update::IdRanges;
+use coroom_document::{Address, Document, Edit, Value, check_initial, writer_id};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{Awareness, DocumentRequest, NewSession, ToRelay};
-use coroom_protocol::update::IdRanges;
 use coroom_protocol::{Access, Checkpoint, Code, Error, Millis, PeerId, RoomName, check_label};
 
 use super::device::{Copy, SessionFacts};
-pub use super::document::Direction;
-use super::document::Document;
 use super::io::{Context, Identity, RoomEvent, RoomId, earliest};
 use super::locks::{Locked, Locks, Overlay, Transition};
 use super::sync::{Pending, Transfer};
@@ -143,7 +142,7 @@ impl Replica {
     }
 
     pub(super) fn enter(&mut self, cx: &mut Context, options: Options, has_secret: bool) -> Result<(), Error> {
-        editing::check_initial(&options.initial, &cx.limits)?;
+        check_initial(&options.initial, &cx.limits)?;
         self.refused_seed = None;
         self.seeds.extend(options.initial);
         let Some(NewSession { name }) = options.create else { return Ok(()) };
@@ -264,14 +263,12 @@ impl Replica {
         self.document.encode()
     }
 
-    pub fn anchor(&self, root: Option<&str>, path: &[Step], index: u32) -> Result<Vec<u8>, Error> {
-        self.document
-            .anchor(root, path, index)
-            .ok_or_else(|| Code::Invalid.because("there is no stored text() at that path"))
+    pub fn anchor(&self, text: &Address, index: u32) -> Result<Vec<u8>, Error> {
+        self.document.anchor(text, index).ok_or_else(|| Code::Invalid.because("there is no stored text() at that path"))
     }
 
-    pub fn resolve(&self, root: Option<&str>, path: &[Step], anchor: &[u8]) -> Option<u32> {
-        self.document.resolve(root, path, anchor)
+    pub fn resolve(&self, text: &Address, anchor: &[u8]) -> Option<u32> {
+        self.document.resolve(text, anchor)
     }
 
     /// Starts or stops `Mirror` events.

@@ -1,9 +1,10 @@
 //! Joining with what this device has, and taking in what the relay sends.
 
 use bytes::Bytes;
+use coroom_document::update;
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{DocumentNews, Holding, Join, NewSession, SessionInfo, Synced};
-use coroom_protocol::{Access, Checkpoint, Code, Error, PeerId, update};
+use coroom_protocol::{Access, Checkpoint, Code, Error, PeerId};
 
 use super::{DocumentEvent, Link, Replica};
 use crate::core::device::SessionFacts;

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
+use coroom_document::update::{self, IdRanges};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{DocumentRequest, ToRelay};
-use coroom_protocol::update::{self, IdRanges};
 use coroom_protocol::{Code, Error, Limits, Millis};
 use serde::{Deserialize, Serialize};
 

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
+use coroom_document::update;
 use coroom_protocol::message::{DocumentNews, ToClient};
-use coroom_protocol::{Access, Code, Error, update, varint};
+use coroom_protocol::{Access, Code, Error, varint};
 
 use super::wire::{self, Sync};
 use crate::router::Parcel;

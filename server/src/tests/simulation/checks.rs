@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use coroom_client::core::locks::{LockState, Transition};
 use coroom_client::core::replica::{DocumentEvent, Saved};
+use coroom_document::{Action, Value};
 use coroom_protocol::Millis;
-use coroom_protocol::document::{Action, Value};
 use coroom_protocol::locks::{LockId, Mode};
 use coroom_protocol::message::{DocumentNews, ToClient};
 
@@ -87,10 +87,10 @@ impl World {
             DocumentEvent::Edits { edits, local } => {
                 for edit in edits {
                     match edit.action {
-                        Action::Set { value: Value::Map(entries), .. } => {
+                        Action::Set { value: Value::Map { entries, .. }, .. } => {
                             entries.into_iter().for_each(|(key, _)| self.check_key(index, key, local))
                         }
-                        Action::Set { key, .. } if !edit.path.is_empty() => self.check_key(index, key, local),
+                        Action::Set { key, .. } if !edit.address.path.is_empty() => self.check_key(index, key, local),
                         _ => {}
                     }
                 }

@@ -6,7 +6,7 @@ use coroom_client::core::device::{Operation, Record, Request};
 use coroom_client::core::locks::{LockState, Locked};
 use coroom_client::core::replica::{DocumentEvent, Options, Replica};
 use coroom_client::core::{Client, Context, Effect, Event, Identity, JoinOptions, RoomEvent, Token};
-use coroom_protocol::document::{Action, Edit, Step, Value};
+use coroom_document::{Action, Address, Edit, Step, Value};
 use coroom_protocol::locks::{self, Claim, LockId, Mode};
 use coroom_protocol::{Code, Millis, PeerId};
 use rand::RngExt;
@@ -78,8 +78,8 @@ impl World {
             life,
             ..Peer::new(peer.tenant, peer.device)
         };
-        let mut initial: Vec<_> = (0..ZONES).map(|zone| (zone_name(zone), Value::Map(Vec::new()))).collect();
-        initial.push(("text".into(), Value::Text("typed here".into())));
+        let mut initial: Vec<_> = (0..ZONES).map(|zone| (zone_name(zone), Value::map(Vec::new()))).collect();
+        initial.push(("text".into(), Value::text("typed here")));
         let options = JoinOptions {
             random,
             document: Options { initial, create: None, durable: true },
@@ -227,7 +227,7 @@ impl World {
 
     /// Gives `false` if someone else has the place locked.
     fn change(&mut self, index: usize, place: String, action: Action) -> bool {
-        let (edit, mut result) = (Edit { root: None, path: vec![Step::Key(place)], action }, Ok(()));
+        let (edit, mut result) = (Edit { address: Address::at([Step::Key(place)]), action }, Ok(()));
         self.run_peer(index, |client| {
             result = client.room(ROOM).and_then(|(room, cx)| room.writable()?.change(cx, vec![edit], None, &[]))
         });

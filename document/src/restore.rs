@@ -7,22 +7,26 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
-use coroom_protocol::document::{doc_options, is_readable_list, writer_id};
-use coroom_protocol::{Code, Error, update};
+use coroom_protocol::{Code, Error};
 use yrs::branch::{Branch, BranchPtr};
 use yrs::types::text::YChange;
 use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Options, Out, ReadTxn, Text, TextRef, Transact, UndoManager};
 
-use super::{apply_all, build};
-use crate::store::revisions::State;
+use crate::bare::StoredUpdates;
+use crate::ids::writer_id;
+use crate::layout::{doc_options, new_doc};
+use crate::update;
+use crate::value::is_readable_list;
 
-pub fn edit(live: &State, old: &State) -> Result<Bytes, Error> {
-    let (wanted, current) = (contents(&build(old)?), build(live)?);
+/// The update that makes `live` read as `old` did, written under a client id that is drawn from `random`.
+pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Bytes, Error> {
+    // The documents that are only read take another id, since one of them is given the edit as someone else's.
+    let read = |updates: StoredUpdates| updates.apply_to(new_doc(writer_id(!random)));
+    let (wanted, current) = (contents(&read(old)?), read(live)?);
     if contents(&current) == wanted {
         return Ok(Bytes::from_static(update::EMPTY));
     }
-    let doc = Doc::with_options(Options { skip_gc: true, ..doc_options(writer_id(rand::random())) });
-    apply_all(&doc, old)?;
+    let doc = old.apply_to(Doc::with_options(Options { skip_gc: true, ..doc_options(writer_id(random)) }))?;
     let mut undo = UndoManager::new();
     for (name, _) in current.transact().root_refs() {
         undo.expand_scope(&doc, &doc.get_or_insert_map(name));
@@ -30,13 +34,15 @@ pub fn edit(live: &State, old: &State) -> Result<Bytes, Error> {
     let mut txn = doc.transact_mut();
     update::apply(&mut txn, &current.transact().encode_state_as_update_v1(&Default::default()))?;
     drop(txn);
-    let made = Arc::new(Mutex::new(Vec::new()));
-    let sink = made.clone();
+    let updates = Arc::new(Mutex::new(Vec::new()));
+    let sink = updates.clone();
     let _ = doc.observe_update_v1("restore", move |_, event| {
-        sink.lock().iter_mut().for_each(|made| made.push(event.update.clone()))
+        if let Ok(mut updates) = sink.lock() {
+            updates.push(event.update.clone());
+        }
     });
     undo.undo_blocking();
-    let edit = update::merge(&made.lock().map(|made| made.clone()).unwrap_or_default())?;
+    let edit = update::merge(&updates.lock().map(|updates| updates.clone()).unwrap_or_default())?;
     update::apply(&mut current.transact_mut(), &edit)?;
     if contents(&current) != wanted {
         return Err(Code::Corrupt
@@ -63,7 +69,11 @@ fn contents(doc: &Doc) -> BTreeMap<String, Content> {
     let roots = txn
         .root_refs()
         .filter_map(|(name, _)| Some((name.to_owned(), shared(&txn, txn.get_map(name)?.as_ref(), String::new()))));
-    roots.filter(|(_, root)| !matches!(root, Content::Shared { entries, items, runs, .. } if entries.is_empty() && items.is_empty() && runs.is_empty())).collect()
+    let is_empty = |root: &Content| match root {
+        Content::Shared { entries, items, runs, .. } => entries.is_empty() && items.is_empty() && runs.is_empty(),
+        Content::Plain(_) => false,
+    };
+    roots.filter(|(_, root)| !is_empty(root)).collect()
 }
 
 fn content<T: ReadTxn>(txn: &T, out: &Out) -> Content {

@@ -4,30 +4,25 @@
 
 use std::collections::BTreeSet;
 
-use super::Coverage;
-use crate::document::DATA_ROOT;
-use crate::{Code, Error, Limits, varint};
+use coroom_protocol::{Code, Error, Limits, varint};
+
+use super::block::{CONTENT_KIND, GC, HAS_KEY, HAS_ORIGIN, HAS_RIGHT_ORIGIN, Id, SKIP, STRING};
+use super::coverage::Coverage;
+use crate::diff::utf16_length;
+use crate::ids::MAX_CLIENT_ID;
+use crate::layout::DATA_ROOT;
 
 /// yrs subtracts clocks as signed 32-bit numbers.
 const MAX_CLOCK: u64 = i32::MAX as u64;
-/// JavaScript's largest exact integer.
-const MAX_CLIENT: u64 = (1 << 53) - 1;
 
 /// Writers, top-level keys, containers and values of embeds, in one update. Each takes a few bytes of it, and about a
 /// hundred of the relay's memory.
 pub const MAX_PIECES: usize = 1_000_000;
 
-const GC: u8 = 0;
-const SKIP: u8 = 10;
-pub const STRING: u8 = 4;
-pub const HAS_ORIGIN: u8 = 0x80;
-pub const HAS_RIGHT_ORIGIN: u8 = 0x40;
-const HAS_KEY: u8 = 0x20;
-const CONTENT_KIND: u8 = 0x1f;
-
 /// What a well-formed update holds.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Scan {
+    /// The ids that it inserts and deletes.
     pub coverage: Coverage,
     /// The top-level keys of the document that it writes for the first time.
     pub keys: Vec<String>,
@@ -35,23 +30,25 @@ pub struct Scan {
     pub containers: u64,
 }
 
-/// A client and a clock.
-pub type Id = (u64, u32);
-
 /// Where a block lies in the tree of shared types.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     /// Directly in a root, or collected and so nowhere.
     Top,
+    /// In the container with this id.
     Inside(Id),
+    /// In the same container as the block with this id.
     Beside(Id),
 }
 
+/// A run of content that one client wrote with consecutive clocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Block {
+    /// The id of its first piece.
     pub id: Id,
     /// The clock after its last.
     pub end: u32,
+    /// Where it lies.
     pub place: Place,
 }
 
@@ -70,7 +67,8 @@ pub fn scan_blocks(update: &[u8], visit: &mut dyn FnMut(Block)) -> Result<Scan, 
     Walk { rest: update, nesting: Limits::MAX_NESTING, pieces_left: usize::MAX, found: Scan::default(), visit }.run()
 }
 
-type Step<T> = Result<T, &'static str>;
+/// What was read, or why the update is refused.
+type Checked<T> = Result<T, &'static str>;
 
 const CUT_SHORT: &str = "it is cut short";
 const TOO_MANY: &str = "the edit has over a million objects, arrays, texts and writers: use fewer, or several rooms";
@@ -96,12 +94,12 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn spend(&mut self, pieces: usize) -> Step<()> {
+    fn spend(&mut self, pieces: usize) -> Checked<()> {
         self.pieces_left = self.pieces_left.checked_sub(pieces).ok_or(TOO_MANY)?;
         Ok(())
     }
 
-    fn update(&mut self) -> Step<()> {
+    fn update(&mut self) -> Checked<()> {
         self.per_client(|walk| {
             let blocks = walk.count()?;
             let client = walk.client()?;
@@ -131,7 +129,7 @@ impl<'a> Walk<'a> {
     }
 
     /// yrs and Yjs disagree about a client that is listed twice.
-    fn per_client(&mut self, section: impl Fn(&mut Self) -> Step<u64>) -> Step<()> {
+    fn per_client(&mut self, section: impl Fn(&mut Self) -> Checked<u64>) -> Checked<()> {
         let mut seen = BTreeSet::new();
         let clients = self.count()?;
         for _ in 0..clients {
@@ -145,7 +143,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Gives the clock after the block.
-    fn block(&mut self, client: u64, clock: u32) -> Step<u32> {
+    fn block(&mut self, client: u64, clock: u32) -> Checked<u32> {
         let info = self.take(1)?[0];
         let (place, length) = match info {
             SKIP => return end_of(clock, self.number()?),
@@ -158,7 +156,7 @@ impl<'a> Walk<'a> {
         Ok(end)
     }
 
-    fn place(&mut self, info: u8, own: Id) -> Step<Place> {
+    fn place(&mut self, info: u8, own: Id) -> Checked<Place> {
         let mut neighbour = |side: u8| (info & side != 0).then(|| self.reference(own)).transpose();
         if let Some(id) = neighbour(HAS_ORIGIN)?.or(neighbour(HAS_RIGHT_ORIGIN)?) {
             return Ok(Place::Beside(id));
@@ -178,23 +176,19 @@ impl<'a> Walk<'a> {
         Ok(place)
     }
 
-    fn reference(&mut self, own: Id) -> Step<Id> {
+    fn reference(&mut self, own: Id) -> Checked<Id> {
         let id = (self.client()?, self.clock()?);
         if id.0 == own.0 && id.1 >= own.1 { Err("a block rests on itself or on a later one") } else { Ok(id) }
     }
 
     /// Gives how many clocks the content takes.
-    fn content(&mut self, kind: u8) -> Step<u64> {
+    fn content(&mut self, kind: u8) -> Checked<u64> {
         match kind {
             1 => return self.number(),
             // No Yjs since version 13 writes this kind, and yrs misreads it.
             2 => return Err("it holds legacy JSON content"),
             3 => self.bytes().map(drop)?,
-            STRING => {
-                return self
-                    .string()
-                    .map(|text| if text.is_ascii() { text.len() } else { text.encode_utf16().count() } as u64);
-            }
+            STRING => return self.string().map(|text| utf16_length(text).into()),
             5 => self.json()?,
             6 => self.string().and_then(|_| self.json())?,
             7 => self.container()?,
@@ -208,7 +202,7 @@ impl<'a> Walk<'a> {
         Ok(1)
     }
 
-    fn container(&mut self) -> Step<()> {
+    fn container(&mut self) -> Checked<()> {
         const XML_ELEMENT: u8 = 3;
         self.spend(1)?;
         self.found.containers += 1;
@@ -220,7 +214,7 @@ impl<'a> Walk<'a> {
     }
 
     /// One value in lib0's encoding of JSON.
-    fn value(&mut self, depth: u32) -> Step<()> {
+    fn value(&mut self, depth: u32) -> Checked<()> {
         match self.take(1)?[0] {
             120 | 121 | 126 | 127 => Ok(()),
             125 => self.number().map(drop),
@@ -236,22 +230,22 @@ impl<'a> Walk<'a> {
     }
 
     /// The JSON parser has its own bound on depth.
-    fn json(&mut self) -> Step<()> {
+    fn json(&mut self) -> Checked<()> {
         let json = self.string()?;
         self.spend(json.bytes().filter(|byte| b",{[".contains(byte)).count())?;
         yrs::Any::from_json(json).map(drop).map_err(|_| "an embed or format is not JSON")
     }
 
-    fn take(&mut self, bytes: usize) -> Step<&'a [u8]> {
+    fn take(&mut self, bytes: usize) -> Checked<&'a [u8]> {
         self.rest.split_off(..bytes).ok_or(CUT_SHORT)
     }
 
-    fn number(&mut self) -> Step<u64> {
+    fn number(&mut self) -> Checked<u64> {
         varint::read(&mut self.rest).ok_or(CUT_SHORT)
     }
 
     /// Each thing counted takes at least a byte, and yrs reserves memory by the count.
-    fn count(&mut self) -> Step<u64> {
+    fn count(&mut self) -> Checked<u64> {
         let count = self.number()?;
         if count <= self.rest.len() as u64 {
             Ok(count)
@@ -260,24 +254,24 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn client(&mut self) -> Step<u64> {
-        Some(self.number()?).filter(|&client| client <= MAX_CLIENT).ok_or("a client id is too large")
+    fn client(&mut self) -> Checked<u64> {
+        Some(self.number()?).filter(|&client| client <= MAX_CLIENT_ID).ok_or("a client id is too large")
     }
 
-    fn clock(&mut self) -> Step<u32> {
+    fn clock(&mut self) -> Checked<u32> {
         Some(self.number()?).filter(|&clock| clock <= MAX_CLOCK).map(|clock| clock as u32).ok_or("a clock is too large")
     }
 
-    fn bytes(&mut self) -> Step<&'a [u8]> {
+    fn bytes(&mut self) -> Checked<&'a [u8]> {
         varint::read_bytes(&mut self.rest).ok_or(CUT_SHORT)
     }
 
-    fn string(&mut self) -> Step<&'a str> {
+    fn string(&mut self) -> Checked<&'a str> {
         str::from_utf8(self.bytes()?).map_err(|_| "text is not UTF-8")
     }
 }
 
-fn end_of(start: u32, length: u64) -> Step<u32> {
+fn end_of(start: u32, length: u64) -> Checked<u32> {
     match u64::from(start) + length {
         _ if length == 0 => Err("a block or deletion has length 0"),
         end if end > MAX_CLOCK => Err("a clock is too large"),

@@ -1,19 +1,25 @@
 //! Where an edit falls, in the terms of lock paths.
 
-use coroom_protocol::document::{Action, Edit};
 use coroom_protocol::locks::LockPath;
 
+use crate::edit::{Action, Edit};
+
+/// The part of `doc` that an edit changes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Touch {
+    /// What is changed, or for a splice the list.
     pub path: LockPath,
     /// For a splice: the indexes of the list at `path` whose items go or move. Otherwise all under `path` is touched.
     indexes: Option<std::ops::Range<u32>>,
 }
 
 impl Touch {
-    /// Root texts lie beside `doc`, where no lock reaches.
+    /// `None` for a root text. Those lie beside `doc`, where no lock reaches.
     pub fn of(edit: &Edit) -> Option<Self> {
-        let mut path: LockPath = edit.root.is_none().then(|| edit.path.iter().map(ToString::to_string).collect())?;
+        if edit.address.root.is_some() {
+            return None;
+        }
+        let mut path: LockPath = edit.address.path.iter().map(ToString::to_string).collect();
         let mut indexes = None;
         match &edit.action {
             Action::Set { key, .. } | Action::Delete { key } => path.push(key.clone()),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use coroom_protocol::varint;
 use serde::{Deserialize, Serialize};
 
 /// For each client, sorted ranges of clocks that neither overlap nor touch.
@@ -10,14 +11,17 @@ use serde::{Deserialize, Serialize};
 pub struct IdRanges(BTreeMap<u64, Vec<(u32, u32)>>);
 
 impl IdRanges {
+    /// Whether it holds no id.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// How many clients it holds ids of.
     pub fn clients(&self) -> usize {
         self.0.len()
     }
 
+    /// Adds these clocks of one client.
     pub fn insert(&mut self, client: u64, clocks: Range<u32>) {
         let ranges = self.0.entry(client).or_default();
         let first = ranges.partition_point(|&(_, end)| end < clocks.start);
@@ -27,6 +31,7 @@ impl IdRanges {
         ranges.splice(first..past, [joined]);
     }
 
+    /// Adds all that `other` holds.
     pub fn extend(&mut self, other: &Self) {
         for (&client, added) in &other.0 {
             if let [(start, end)] = added[..] {
@@ -48,6 +53,7 @@ impl IdRanges {
         }
     }
 
+    /// Whether it holds all that `other` does.
     pub fn covers(&self, other: &Self) -> bool {
         other.0.iter().all(|(client, wanted)| {
             let ranges = self.0.get(client).map_or(&[][..], Vec::as_slice);
@@ -58,17 +64,22 @@ impl IdRanges {
     }
 }
 
+/// What some updates do, by id.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Coverage {
+    /// The ids that they write.
     pub inserted: IdRanges,
+    /// The ids that they delete.
     pub deleted: IdRanges,
 }
 
 impl Coverage {
+    /// Whether it holds all that `other` does.
     pub fn covers(&self, other: &Self) -> bool {
         self.inserted.covers(&other.inserted) && self.deleted.covers(&other.deleted)
     }
 
+    /// Adds all that `other` holds.
     pub fn extend(&mut self, other: &Self) {
         self.inserted.extend(&other.inserted);
         self.deleted.extend(&other.deleted);
@@ -80,8 +91,19 @@ impl Coverage {
             Some(&(0, end)) => Some((client, end)),
             _ => None,
         };
-        super::state_vector(&self.inserted.0.iter().filter_map(unbroken).collect::<Vec<_>>())
+        state_vector(&self.inserted.0.iter().filter_map(unbroken).collect::<Vec<_>>())
     }
+}
+
+/// Encodes each client with its clock.
+pub(crate) fn state_vector(clocks: &[(u64, u32)]) -> Vec<u8> {
+    let mut out = Vec::new();
+    varint::write(&mut out, clocks.len() as u64);
+    for &(client, clock) in clocks {
+        varint::write(&mut out, client);
+        varint::write(&mut out, clock.into());
+    }
+    out
 }
 
 #[cfg(test)]

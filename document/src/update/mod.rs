@@ -1,16 +1,19 @@
 //! Yjs v1 updates as bytes: checking them, summing up what they cover, and merging them.
 
+pub(crate) mod block;
 mod coverage;
 mod scan;
 
+pub use block::Id;
+use coroom_protocol::order::sorted;
+use coroom_protocol::{Code, Error, varint};
+pub(crate) use coverage::state_vector;
 pub use coverage::{Coverage, IdRanges};
-pub use scan::{
-    Block, HAS_ORIGIN, HAS_RIGHT_ORIGIN, Id, MAX_PIECES, Place, STRING, Scan, scan, scan_blocks, scan_stored,
-};
+pub use scan::{Block, MAX_PIECES, Place, Scan, scan, scan_blocks, scan_stored};
 use yrs::updates::decoder::Decode;
 use yrs::{ReadTxn, Transact};
 
-use crate::{Code, Error, varint};
+use crate::ids::MAX_CLIENT_ID;
 
 /// The update that changes nothing.
 pub const EMPTY: &[u8] = &[0, 0];
@@ -44,18 +47,21 @@ pub fn side_by_side<B: AsRef<[u8]>>(updates: impl Iterator<Item = B>) -> Vec<u8>
     });
     let mut joined = Vec::new();
     varint::write(&mut joined, updates.len() as u64);
-    crate::order::sorted(sections).for_each(|(_, section)| joined.extend_from_slice(section));
+    sorted(sections).for_each(|(_, section)| joined.extend_from_slice(section));
     joined.push(0);
     joined
 }
 
 /// Applies an update that has passed [`scan`].
-pub fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> {
+pub(crate) fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> {
     txn.apply_update(yrs::Update::decode_v1(update).map_err(unreadable)?).map_err(unreadable)
 }
 
 /// Applies updates that have passed [`scan`], in order. A failure comes with the index of its update.
-pub fn apply_all<B: AsRef<[u8]>>(doc: &yrs::Doc, updates: impl IntoIterator<Item = B>) -> Result<(), (usize, Error)> {
+pub(crate) fn apply_all<B: AsRef<[u8]>>(
+    doc: &yrs::Doc,
+    updates: impl IntoIterator<Item = B>,
+) -> Result<(), (usize, Error)> {
     // On commit yrs joins a run of typed letters, in time that grows with the square of their number.
     const TRANSACTION_BYTES: usize = 16 << 10;
     let (mut txn, mut bytes) = (doc.transact_mut(), 0);
@@ -80,7 +86,7 @@ pub fn coverage_of<B: AsRef<[u8]>>(updates: impl IntoIterator<Item = B>) -> Resu
 }
 
 /// A document as one update, without deleted content. It is refused unless it holds every id that went into it.
-pub fn snapshot(doc: &yrs::Doc, went_in: &Coverage) -> Result<Vec<u8>, Error> {
+pub(crate) fn snapshot(doc: &yrs::Doc, went_in: &Coverage) -> Result<Vec<u8>, Error> {
     let state = diff(doc, &[])?;
     if scan_stored(&state)?.coverage.covers(went_in) {
         Ok(state)
@@ -89,23 +95,12 @@ pub fn snapshot(doc: &yrs::Doc, went_in: &Coverage) -> Result<Vec<u8>, Error> {
     }
 }
 
-/// Encodes each client with its clock.
-pub fn state_vector(clocks: &[(u64, u32)]) -> Vec<u8> {
-    let mut out = Vec::new();
-    varint::write(&mut out, clocks.len() as u64);
-    for &(client, clock) in clocks {
-        varint::write(&mut out, client);
-        varint::write(&mut out, clock.into());
-    }
-    out
-}
-
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Code::Corrupt.because(format!("an update cannot be applied: {cause}"))
 }
 
 /// What a peer with this state vector lacks of a document, and every deletion.
-pub fn diff(doc: &yrs::Doc, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
+pub(crate) fn diff(doc: &yrs::Doc, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
     // Asked for the difference itself, yrs leaves out all that lies behind a gap in a client's clock.
     let whole = doc.transact().encode_state_as_update_v1(&yrs::StateVector::default());
     if state_vector.is_empty() {
@@ -120,7 +115,8 @@ fn check_state_vector(bytes: &[u8]) -> Result<(), Error> {
     let mut rest = bytes;
     let numbers: Vec<u64> = std::iter::from_fn(|| varint::read(&mut rest)).collect();
     let sound = numbers.split_first().is_some_and(|(&count, pairs)| {
-        count * 2 == pairs.len() as u64 && pairs.chunks(2).all(|pair| pair[0] < 1 << 53 && pair[1] <= i32::MAX as u64)
+        count * 2 == pairs.len() as u64
+            && pairs.chunks(2).all(|pair| pair[0] <= MAX_CLIENT_ID && pair[1] <= i32::MAX as u64)
     });
     if sound { Ok(()) } else { Err(Code::Invalid.because("not a valid Yjs state vector")) }
 }

@@ -9,19 +9,23 @@ use yrs::branch::{Branch, BranchPtr};
 use yrs::undo::{Options, StackItem, UndoManager};
 use yrs::{Doc, MapRef};
 
-use super::OWN;
-use crate::core::locks::Touch;
+use super::changes::OWN;
+use crate::touch::Touch;
 
 /// At least this many steps are kept. The older ones go when there are twice as many.
 const STEPS: usize = 500;
 const OBSERVER: &str = "undo";
 
+/// Which way to step through this client's own edits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
+    /// Take the latest step back.
     Undo = 0,
+    /// Make the step that was last taken back again.
     Redo = 1,
 }
 
+/// The steps to undo and those to redo, indexed by [`Direction`].
 type Stacks = [Vec<StackItem<()>>; 2];
 
 pub struct Undo {
@@ -38,11 +42,13 @@ impl Undo {
         Self { manager: manager(doc, &roots, Stacks::default()), roots, touches: Default::default(), group: None }
     }
 
-    pub fn cover(&mut self, doc: &Doc, root: &impl AsRef<Branch>) {
+    /// Makes edits of another root undoable too.
+    pub fn track_root(&mut self, doc: &Doc, root: &impl AsRef<Branch>) {
         self.roots.push(MapRef::from(BranchPtr::from(root.as_ref())));
         self.manager.expand_scope(doc, root);
     }
 
+    /// Starts a step, unless the next edit is of the same `group` as the last and so joins its step.
     pub fn begin_step(&mut self, doc: &Doc, group: Option<&str>) {
         if group.is_some() && group == self.group.as_deref() {
             return;
@@ -86,8 +92,8 @@ impl Undo {
         let others = alone[to].len();
         self.manager = manager(doc, &self.roots, alone);
 
-        let made = Rc::new(RefCell::new(None));
-        let sink = made.clone();
+        let update = Rc::new(RefCell::new(None));
+        let sink = update.clone();
         let _ = doc.observe_update_v1(OBSERVER, move |_, event| {
             *sink.borrow_mut() = Some(Bytes::copy_from_slice(&event.update))
         });
@@ -102,7 +108,7 @@ impl Undo {
             self.touches[to].push(touches);
         }
         (self.manager, self.group) = (manager(doc, &self.roots, stacks), None);
-        made.take()
+        update.take()
     }
 
     fn stacks(&self) -> Stacks {

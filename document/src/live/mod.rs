@@ -1,48 +1,51 @@
-//! The yrs document. Every argument is checked before it gets here or as it does: in wasm a panic is for good.
+//! The document of an open room in the SDK: it reports what changes, and can undo.
+//!
+//! Every argument is checked before yrs sees it, because in wasm a panic is for good.
 
+mod anchor;
 mod changes;
-mod seed;
-mod typed;
+mod own_typing;
 mod undo;
 
 use bytes::Bytes;
-use changes::Changes;
-use coroom_protocol::document::{DATA_ROOT, Edit, Step, locate, new_doc, read_text};
+use changes::{Changes, OWN};
 use coroom_protocol::order::sorted;
-use coroom_protocol::{Code, Error, update, varint};
-pub use seed::seed_part;
-use typed::Typed;
+use coroom_protocol::{Code, Error};
+use own_typing::OwnTypingCache;
 pub use undo::Direction;
 use undo::Undo;
-use yrs::updates::decoder::Decode;
-use yrs::updates::encoder::Encode;
-use yrs::{
-    Array, Assoc, Doc, IndexedSequence, Map, MapRef, Out, ReadTxn, StateVector, StickyIndex, Text, TextRef, Transact,
-};
+use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, TransactionMut};
 
-use super::locks::Touch;
+use crate::address::Address;
+use crate::bare::{compacted, scan_and_apply};
+use crate::edit::Edit;
+use crate::layout::{DATA_ROOT, new_doc};
+use crate::touch::Touch;
+use crate::update;
+use crate::value::read_text;
 
-/// The origin of this client's own edits. They need no observer, since what they did is what was asked.
-const OWN: &str = "own";
 /// A state vector is cut to the clients that wrote most. Leaving one out only makes a diff larger.
 const STATE_VECTOR_CLIENTS: usize = 128;
 
+/// One client's copy of a room's document.
 pub struct Document {
     // Before `doc`, because it must be dropped first.
     undo: Undo,
     doc: Doc,
     data: MapRef,
     changes: Changes,
+    /// The root texts whose changes are reported.
     texts: Vec<String>,
-    typed: Option<Typed>,
+    own_typing: Option<OwnTypingCache>,
 }
 
 impl Document {
+    /// An empty document that writes under this Yjs client id.
     pub fn new(client: u64) -> Self {
         let doc = new_doc(client);
         let (data, changes) = (doc.get_or_insert_map(DATA_ROOT), Changes::default());
         changes.watch_data(&data);
-        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new(), typed: None }
+        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new(), own_typing: None }
     }
 
     /// Starts reporting the changes of a root text, and gives its content now.
@@ -54,48 +57,52 @@ impl Document {
         if !self.texts.iter().any(|known| known == name) {
             self.texts.push(name.into());
             self.changes.watch_text(name, &text);
-            self.undo.cover(&self.doc, &text);
+            self.undo.track_root(&self.doc, &text);
         }
         Ok(read_text(&self.doc.transact(), &text))
     }
 
     /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
-        self.typed = None;
-        apply_all(&self.doc, updates).map(drop)
+        self.own_typing = None;
+        scan_and_apply(&self.doc, updates).map(drop)
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
-        self.typed = None;
+        self.own_typing = None;
         let mut txn = self.doc.transact_mut();
         update::apply(&mut txn, update)?;
-        Ok(!txn.insert_set().is_empty() || !txn.delete_set().is_empty() || txn.has_missing_updates())
+        Ok(has_changed(&txn) || txn.has_missing_updates())
     }
 
+    /// What merges and undos have changed since this was last called.
     pub fn take_changes(&mut self) -> Vec<Edit> {
         self.changes.take()
     }
 
-    /// Carries out the edits that still fit, leaving only those in the list, and gives their update.
+    /// Carries out the edits that still fit, and gives their update. The list is left as a report of what was done:
+    /// only those edits, with their present paths and the identities of their new values.
     pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
         self.undo.begin_step(&self.doc, group);
         let mut txn = self.doc.transact_mut_with(OWN);
-        let followed = match (&edits[..], &mut self.typed) {
+        let typed = match (&edits[..], &mut self.own_typing) {
             // Applying an update also applies those that were waiting, which must not count as this client's.
-            ([edit], Some(typed)) if !txn.has_missing_updates() => typed.follow(edit),
+            ([edit], Some(cache)) if !txn.has_missing_updates() => cache.follow(edit),
             _ => None,
         };
-        let update = followed.filter(|update| update::apply(&mut txn, update).is_ok()).or_else(|| {
-            edits.retain(|edit| edit.apply(&mut txn));
-            let changed = !txn.insert_set().is_empty() || !txn.delete_set().is_empty();
-            let update = changed.then(|| txn.encode_update_v1());
-            self.typed = match (&edits[..], &update) {
-                ([edit], Some(update)) => Typed::learn(self.typed.take(), edit, update),
-                _ => None,
-            };
-            update
-        });
+        let update = match typed {
+            Some(update) if update::apply(&mut txn, &update).is_ok() => Some(update),
+            _ => {
+                edits.retain_mut(|edit| edit.apply(&mut txn));
+                let update = has_changed(&txn).then(|| txn.encode_update_v1());
+                self.own_typing = match (&edits[..], &update) {
+                    ([edit], Some(update)) => OwnTypingCache::learn(self.own_typing.take(), edit, update),
+                    _ => None,
+                };
+                update
+            }
+        };
         drop(txn);
         self.undo.end_step(touches);
         update.map(Bytes::from)
@@ -108,15 +115,16 @@ impl Document {
 
     /// Undoes or redoes one step. `None` if others have since made that a step with no effect.
     pub fn step(&mut self, direction: Direction) -> Option<Bytes> {
-        self.typed = None;
+        self.own_typing = None;
         self.undo.take_step(&self.doc, direction)
     }
 
+    /// Whether `doc` has this top-level key.
     pub fn has_key(&self, key: &str) -> bool {
         self.data.contains_key(&self.doc.transact(), key)
     }
 
-    /// The entries of the top-level maps and lists.
+    /// Counts the entries of the top-level maps and lists.
     pub fn entity_count(&self) -> u32 {
         let txn = self.doc.transact();
         let entries = |(_, value)| match value {
@@ -127,6 +135,7 @@ impl Document {
         self.data.iter(&txn).map(entries).sum()
     }
 
+    /// The whole state, as one update.
     pub fn encode(&self) -> Vec<u8> {
         self.doc.transact().encode_state_as_update_v1(&StateVector::default())
     }
@@ -137,6 +146,7 @@ impl Document {
         compacted(&[&state]).map_or(state.len(), |compacted| compacted.len())
     }
 
+    /// How far this copy has each writer's edits, for asking the relay for the rest.
     pub fn state_vector(&self) -> Bytes {
         let all = self.doc.transact().state_vector();
         let busiest = sorted(all.iter().map(|(client, &clock)| (std::cmp::Reverse(clock), client.get())));
@@ -144,45 +154,22 @@ impl Document {
         update::state_vector(&clocks).into()
     }
 
+    /// What a peer with this state vector lacks, and every deletion.
     pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
         update::diff(&self.doc, state_vector).map(Bytes::from)
     }
 
-    /// A position that stays before the character now at `index`, or at the end.
-    pub fn anchor(&self, root: Option<&str>, path: &[Step], index: u32) -> Option<Vec<u8>> {
-        let (text, txn) = (self.text_at(root, path)?, self.doc.transact());
-        let position = if index >= text.len(&txn) {
-            StickyIndex::from_type(&txn, &text, Assoc::After)
-        } else {
-            text.sticky_index(&txn, index, Assoc::After)?
-        };
-        Some(position.encode_v1())
+    /// A position in a text that stays before the character now at `index`, or at the end.
+    pub fn anchor(&self, text: &Address, index: u32) -> Option<Vec<u8>> {
+        anchor::make(&self.doc.transact(), text, index)
     }
 
     /// Where an anchor is now, unless it is malformed, not yet known here, or in another text.
-    pub fn resolve(&self, root: Option<&str>, path: &[Step], anchor: &[u8]) -> Option<u32> {
-        // Anchors come from other peers, and yrs takes a client id on trust.
-        let plausible = anchor
-            .split_first()
-            .is_some_and(|(_, mut rest)| varint::read(&mut rest).is_some_and(|client| client < 1 << 53));
-        let (text, position) = (self.text_at(root, path)?, plausible.then(|| StickyIndex::decode_v1(anchor).ok())??);
-        let offset = position.get_offset(&self.doc.transact())?;
-        (offset.branch.id() == AsRef::<yrs::branch::Branch>::as_ref(&text).id()).then_some(offset.index)
-    }
-
-    fn text_at(&self, root: Option<&str>, path: &[Step]) -> Option<TextRef> {
-        if let Out::YText(text) = locate(&self.doc.transact(), root, path)? { Some(text) } else { None }
+    pub fn resolve(&self, text: &Address, anchor: &[u8]) -> Option<u32> {
+        anchor::resolve(&self.doc.transact(), text, anchor)
     }
 }
 
-/// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
-pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
-    let doc = new_doc(0);
-    update::snapshot(&doc, &apply_all(&doc, updates).ok()?).ok()
-}
-
-/// Scans and applies each update, and gives what they hold.
-fn apply_all<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<update::Coverage, Error> {
-    let coverage = update::coverage_of(updates).map_err(|error| Code::Corrupt.because(error.message))?;
-    update::apply_all(doc, updates).map(|()| coverage).map_err(|(_, error)| error)
+fn has_changed(txn: &TransactionMut) -> bool {
+    !txn.insert_set().is_empty() || !txn.delete_set().is_empty()
 }

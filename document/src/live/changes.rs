@@ -4,15 +4,21 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use coroom_protocol::Limits;
-use coroom_protocol::document::{Action, EMBED, Edit, Step, Value};
 use coroom_protocol::order::sorted;
-use yrs::types::{Change, Delta, EntryChange, Event, PathSegment};
+use yrs::types::{Change, Delta, EntryChange, Event};
 use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
 
-use super::OWN;
+use crate::address::{Address, steps};
+use crate::diff::utf16_length;
+use crate::edit::{Action, Edit};
+use crate::ids::ValueId;
+use crate::value::{EMBED, Value};
 
+/// The origin of this client's own edits. They need no observer, since what they did is what was asked.
+pub const OWN: &str = "own";
 const OBSERVER: &str = "changes";
 
+/// The edits that observers have seen since they were last taken.
 #[derive(Clone, Default)]
 pub struct Changes(Rc<RefCell<Vec<Edit>>>);
 
@@ -28,41 +34,34 @@ impl Changes {
                 return;
             }
             // A path holds the indexes of after the transaction, so parents are changed before their children.
-            let found = events.iter().map(|event| (event.path(), event)).map(|found| (found.0.len(), found));
-            for (_, (path, event)) in sorted(found).filter(|&(depth, _)| depth <= Limits::MAX_NESTING as usize) {
+            let by_depth = events.iter().map(|event| {
+                let path = event.path();
+                (path.len(), (path, event))
+            });
+            for (_, (path, event)) in sorted(by_depth).filter(|&(depth, _)| depth <= Limits::MAX_NESTING as usize) {
                 let actions = actions(txn, event, path.len() as u32 + 1);
-                changes.add(None, &path.into_iter().map(step).collect::<Vec<_>>(), actions);
+                let id = ValueId::of(&event.target());
+                changes.add(&Address { root: None, path: steps(path), id }, actions);
             }
         });
     }
 
     pub fn watch_text(&self, name: &str, text: &TextRef) {
-        let (changes, name) = (self.clone(), name.to_owned());
+        let (changes, address) = (self.clone(), Address::root_text(name));
         text.observe(OBSERVER, move |txn, event| {
             if !is_own(txn) {
-                changes.add(Some(&name), &[], typing(event.delta(txn)));
+                changes.add(&address, typing(event.delta(txn)));
             }
         });
     }
 
-    fn add(&self, root: Option<&str>, path: &[Step], actions: Vec<Action>) {
-        self.0.borrow_mut().extend(actions.into_iter().map(|action| Edit {
-            root: root.map(String::from),
-            path: path.into(),
-            action,
-        }));
+    fn add(&self, address: &Address, actions: Vec<Action>) {
+        self.0.borrow_mut().extend(actions.into_iter().map(|action| Edit { address: address.clone(), action }));
     }
 }
 
 fn is_own(txn: &TransactionMut) -> bool {
     txn.origin().is_some_and(|origin| origin.as_ref() == OWN.as_bytes())
-}
-
-fn step(segment: PathSegment) -> Step {
-    match segment {
-        PathSegment::Key(key) => Step::Key(key.as_ref().into()),
-        PathSegment::Index(index) => Step::Index(index),
-    }
 }
 
 fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
@@ -111,7 +110,7 @@ fn typing(delta: &[Delta]) -> Vec<Action> {
             Delta::Inserted(content, _) => {
                 let insert =
                     if let Out::Any(Any::String(text)) = content { text.as_ref().into() } else { String::from(EMBED) };
-                let length = insert.encode_utf16().count() as u32;
+                let length = utf16_length(&insert);
                 actions.push(Action::Type { index, delete: 0, insert });
                 index += length;
             }

@@ -1,0 +1,128 @@
+//! A document that is built from updates for one task, and then dropped.
+
+use std::collections::BTreeMap;
+
+use bytes::Bytes;
+use coroom_protocol::{Code, Error};
+use yrs::{Doc, GetString, Map, Out, ReadTxn, Text, Transact};
+
+use crate::edit::Edit;
+use crate::layout::{DATA_ROOT, new_doc};
+use crate::update::{self, Coverage};
+use crate::value::{Value, read_text};
+
+/// A room's content as the relay stores it: a snapshot, and each revision since. All have passed the scan.
+#[derive(Clone, Copy)]
+pub struct StoredUpdates<'a> {
+    /// The revision that the snapshot is of.
+    pub snapshot_revision: u64,
+    /// The whole state at that revision, as one update.
+    pub snapshot: &'a Bytes,
+    /// The update of each later revision.
+    pub updates: &'a [Bytes],
+}
+
+impl<'a> StoredUpdates<'a> {
+    /// All that they insert and delete.
+    pub fn coverage(self) -> Result<Coverage, Error> {
+        update::coverage_of(self.parts())
+    }
+
+    /// The whole state as one update, with deleted content left out. It has been read back, and holds every id that
+    /// went into it. `client` is an id that no writer has.
+    pub fn compact(self, client: u64) -> Result<Bytes, Error> {
+        if self.updates.is_empty() {
+            return Ok(self.snapshot.clone());
+        }
+        let unsound = |cause| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
+        let snapshot = update::snapshot(&self.apply_to(new_doc(client))?, &self.coverage()?).map_err(unsound)?;
+        update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(unsound)?;
+        Ok(snapshot.into())
+    }
+
+    /// Fills an empty document. An error names the revision that is bad.
+    pub(crate) fn apply_to(self, doc: Doc) -> Result<Doc, Error> {
+        update::apply_all(&doc, self.parts()).map_err(|(index, error)| {
+            let revision = self.snapshot_revision + index as u64;
+            let good = revision.saturating_sub(1);
+            Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
+        })?;
+        Ok(doc)
+    }
+
+    fn parts(self) -> impl Iterator<Item = &'a Bytes> {
+        std::iter::once(self.snapshot).chain(self.updates)
+    }
+}
+
+/// A document without what a [`Document`](crate::Document) adds for a page: it reports no changes and cannot undo.
+pub struct BareDocument {
+    pub(crate) doc: Doc,
+}
+
+impl BareDocument {
+    /// An empty document that writes under this Yjs client id.
+    pub fn new(client: u64) -> Self {
+        Self { doc: new_doc(client) }
+    }
+
+    /// A room's document, which writes under this Yjs client id.
+    pub fn load(client: u64, stored: StoredUpdates) -> Result<Self, Error> {
+        Ok(Self { doc: stored.apply_to(new_doc(client))? })
+    }
+
+    /// Applies others' updates.
+    pub fn merge<B: AsRef<[u8]>>(&self, updates: &[B]) -> Result<(), Error> {
+        scan_and_apply(&self.doc, updates).map(drop)
+    }
+
+    /// Carries out the edits in order, and gives their update. It stops with an error at one that does not fit.
+    pub fn edit(&self, edits: impl IntoIterator<Item = Edit>) -> Result<Bytes, Error> {
+        let mut txn = self.doc.transact_mut();
+        for mut edit in edits {
+            if !edit.apply(&mut txn) {
+                return Err(Code::Invalid.because("the edit does not fit the document"));
+            }
+        }
+        Ok(txn.encode_update_v1().into())
+    }
+
+    /// What applications know as `doc`.
+    pub fn value(&self) -> Value {
+        let data = Out::YMap(self.doc.get_or_insert_map(DATA_ROOT));
+        Value::read(&self.doc.transact(), &data, 0)
+    }
+
+    /// The texts that lie beside `doc`, by name.
+    pub fn root_texts(&self) -> BTreeMap<String, String> {
+        let txn = self.doc.transact();
+        let mut texts = BTreeMap::new();
+        for (name, _) in txn.root_refs().filter(|(name, _)| *name != DATA_ROOT) {
+            let (Some(text), Some(map)) = (txn.get_text(name), txn.get_map(name)) else { continue };
+            // An update does not say what type a root is. It is a text if it holds characters, or nothing at all.
+            if !text.get_string(&txn).is_empty() || (text.len(&txn) == 0 && map.len(&txn) == 0) {
+                texts.insert(name.to_owned(), read_text(&txn, &text));
+            }
+        }
+        texts
+    }
+
+    /// What a peer with this state vector lacks, and every deletion.
+    pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
+        update::diff(&self.doc, state_vector).map(Bytes::from)
+    }
+}
+
+/// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
+pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
+    let doc = new_doc(0);
+    let coverage = scan_and_apply(&doc, updates).ok()?;
+    update::snapshot(&doc, &coverage).ok()
+}
+
+/// Applies updates that have not been scanned here, and gives what they hold.
+pub(crate) fn scan_and_apply<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<Coverage, Error> {
+    let coverage = update::coverage_of(updates).map_err(|error| Code::Corrupt.because(error.message))?;
+    update::apply_all(doc, updates).map_err(|(_, error)| error)?;
+    Ok(coverage)
+}

@@ -1,0 +1,51 @@
+//! Who writes, and which value is which.
+//!
+//! Yjs names each piece of content by the client id of its writer and a clock, which counts that writer's pieces.
+
+use yrs::branch::BranchID;
+use yrs::{ClientID, ID, Out, ReadTxn};
+
+/// Ids below this belong to seeds and to stock Yjs clients.
+const FIRST_WRITER_ID: u64 = 1 << 32;
+/// Six bytes on the wire. Two writers with one id would lose edits; among 10,000 the odds of that are 1 in 88,000,
+/// where with Yjs's 32 bits they are 1 in 86.
+const PAST_WRITER_IDS: u64 = 1 << 42;
+/// JavaScript's largest exact integer. yrs takes a client id on trust, so every one from outside is checked against it.
+pub(crate) const MAX_CLIENT_ID: u64 = (1 << 53) - 1;
+
+/// A fresh Yjs client id. It is above every seed's, so that a person's edit wins against a concurrent seed.
+pub fn writer_id(random: u64) -> u64 {
+    FIRST_WRITER_ID + random % (PAST_WRITER_IDS - FIRST_WRITER_ID)
+}
+
+/// The client id of the seed whose content has this digest.
+pub(crate) fn seed_id(digest: u64) -> u64 {
+    digest / FIRST_WRITER_ID
+}
+
+/// The identity of a map, list or text: the same on every peer, and for as long as that value is in the document,
+/// however its path changes. A copy has another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ValueId {
+    /// The Yjs client that made the value.
+    pub client: u64,
+    /// That client's clock when it did.
+    pub clock: u32,
+}
+
+impl ValueId {
+    /// `None` for an atom, for a plain object or array, and for a root, which has a name instead.
+    pub(crate) fn of(value: &Out) -> Option<Self> {
+        match value.try_branch()?.id() {
+            BranchID::Nested(id) => Some(Self { client: id.client.get(), clock: id.clock }),
+            BranchID::Root(_) => None,
+        }
+    }
+
+    /// Whether the value is known here, and has not been deleted.
+    pub(crate) fn is_in_document<T: ReadTxn>(self, txn: &T) -> bool {
+        self.client <= MAX_CLIENT_ID
+            && BranchID::get_nested(txn, &ID::new(ClientID::new(self.client), self.clock))
+                .is_some_and(|value| !value.is_deleted())
+    }
+}
