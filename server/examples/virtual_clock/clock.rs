@@ -10,7 +10,7 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 
-use crate::threads;
+use crate::threads::OtherThreads;
 
 /// How long the runtime sleeps, in real time, before it looks at a working thread again.
 const THREAD_POLL: Duration = Duration::from_micros(20);
@@ -21,6 +21,7 @@ pub struct PausedRuntime {
     runtime: Runtime,
     parking: Arc<Notify>,
     unparked: Arc<Notify>,
+    threads: OtherThreads,
 }
 
 impl PausedRuntime {
@@ -36,7 +37,7 @@ impl PausedRuntime {
             .on_thread_park(notifier(&parking))
             .on_thread_unpark(notifier(&unparked))
             .build()?;
-        Ok(Self { runtime, parking, unparked })
+        Ok(Self { runtime, parking, unparked, threads: OtherThreads::default() })
     }
 
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
@@ -44,29 +45,31 @@ impl PausedRuntime {
     }
 
     /// Runs `work` to its end without moving the clock, so it must not wait for a timer.
-    pub fn complete<T>(&self, work: impl Future<Output = T>) -> T {
+    pub fn complete<T>(&mut self, work: impl Future<Output = T>) -> T {
         let mut work = pin!(work);
         loop {
-            if let Some(result) = self.runtime.block_on(async { work.as_mut().now_or_never() }) {
+            let result = self.runtime.block_on(async { work.as_mut().now_or_never() });
+            self.settle();
+            if let Some(result) = result {
                 return result;
             }
-            self.settle();
         }
     }
 
     /// Moves the clock by `limit_ms`, and gives how far it went. `stop` is asked at each moment on the way, once that
     /// moment's work is done.
-    pub fn run(&self, limit_ms: u32, mut stop: impl FnMut() -> bool) -> u32 {
+    pub fn run(&mut self, limit_ms: u64, mut stop: impl FnMut() -> bool) -> u64 {
         let start = self.now();
-        let end = start + Duration::from_millis(limit_ms.into());
-        loop {
+        let end = start + Duration::from_millis(limit_ms);
+        if self.has_woken_tasks() {
             self.settle();
-            if stop() || self.now() >= end {
-                return (self.now() - start).as_millis() as u32;
-            }
+        }
+        while !stop() && self.now() < end {
             // Parking once moves the clock to the earliest timer, which is `end` at the latest.
             let _ = self.runtime.block_on(async { timeout_at(end, self.unparked.notified()).await });
+            self.settle();
         }
+        (self.now() - start).as_millis() as u64
     }
 
     fn now(&self) -> Instant {
@@ -74,17 +77,20 @@ impl PausedRuntime {
         Instant::now()
     }
 
+    /// A task that is woken from outside the runtime, by input or by another thread, goes into the global queue.
+    fn has_woken_tasks(&self) -> bool {
+        self.runtime.metrics().global_queue_depth() > 0
+    }
+
     /// Returns once nothing more can happen until the clock moves or input arrives.
-    fn settle(&self) {
-        // A task that another thread wakes goes into the global queue.
-        let has_woken_tasks = || self.runtime.metrics().global_queue_depth() > 0;
+    fn settle(&mut self) {
         loop {
             // Waking the caller from the park hook keeps the runtime from parking.
             self.runtime.block_on(self.parking.notified());
-            while !has_woken_tasks() && threads::any_working() {
+            while !self.has_woken_tasks() && self.threads.any_working() {
                 std::thread::sleep(THREAD_POLL);
             }
-            if !has_woken_tasks() {
+            if !self.has_woken_tasks() {
                 return;
             }
         }

@@ -18,6 +18,9 @@ use coroom_relay::{Config, Limits, Relay, Tokens};
 use pipe::{Command, Reply};
 use serde_json::{Map, Value};
 
+/// Longer than a start takes.
+const SHORTEST_LEAD: Duration = Duration::from_secs(60);
+
 #[derive(serde::Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct Settings {
@@ -36,16 +39,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     config.database_url = settings.database_url;
     config.limits = limits_with(settings.limits)?;
 
-    let started = SystemTime::now();
-    let runtime = PausedRuntime::new()?;
+    let mut runtime = PausedRuntime::new()?;
+    // The relay's time is the system's plus the paused clock's lead, and it stands still while that is behind.
+    let lead = (UNIX_EPOCH + Duration::from_millis(settings.now)).duration_since(SystemTime::now());
+    runtime.run(lead.unwrap_or_default().max(SHORTEST_LEAD).as_millis() as u64, || false);
     let relay =
         runtime.complete(Relay::builder(config).authorizer(Tokens::shared_secret(&settings.secret)?).start())?;
-    // The relay counts its time from a real instant during its start, which the paused clock has yet to reach.
-    let now = (UNIX_EPOCH + Duration::from_millis(settings.now)).max(SystemTime::now());
-    let behind = now.duration_since(started)?.as_millis() + 1;
-    runtime.run(u32::try_from(behind)?, || false);
-
-    Ok(serve(&runtime, Connections::new(relay.router()))?)
+    Ok(serve(&mut runtime, Connections::new(relay.router()))?)
 }
 
 fn limits_with(changes: Map<String, Value>) -> Result<Limits, Box<dyn Error>> {
@@ -57,7 +57,7 @@ fn limits_with(changes: Map<String, Value>) -> Result<Limits, Box<dyn Error>> {
 }
 
 /// Follows commands until standard input ends.
-fn serve(runtime: &PausedRuntime, mut connections: Connections) -> io::Result<()> {
+fn serve(runtime: &mut PausedRuntime, mut connections: Connections) -> io::Result<()> {
     let (mut input, mut output) = (io::stdin().lock(), BufWriter::new(io::stdout().lock()));
     while let Some(command) = Command::read(&mut input)? {
         match command {
@@ -66,11 +66,11 @@ fn serve(runtime: &PausedRuntime, mut connections: Connections) -> io::Result<()
             Command::Close(id) => connections.close(id),
             Command::Run { limit_ms } => {
                 let mut replies = Vec::new();
-                let elapsed_ms = runtime.run(limit_ms, || {
+                let elapsed_ms = runtime.run(limit_ms.into(), || {
                     replies = connections.take_output();
                     !replies.is_empty()
                 });
-                replies.push(Reply::Ran { elapsed_ms });
+                replies.push(Reply::Ran { elapsed_ms: elapsed_ms as u32 });
                 for reply in replies {
                     reply.write(&mut output)?;
                 }

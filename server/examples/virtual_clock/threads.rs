@@ -1,27 +1,67 @@
 //! Whether the process's other threads are at work. SQLite, yrs and argon2 run on threads that tokio cannot see into.
 
-use std::fs;
-use std::path::Path;
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::fs::{self, DirEntry, File};
+use std::io;
+use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
 /// Where the system does not show its threads, each is given this long to finish what it is doing.
 const GRACE: Duration = Duration::from_millis(3);
 
-/// Call it from the main thread. Only on Linux is the answer exact.
-pub fn any_working() -> bool {
-    let Ok(threads) = fs::read_dir("/proc/self/task") else {
-        std::thread::sleep(GRACE);
-        return false;
-    };
-    let main = std::process::id().to_string();
-    threads.flatten().any(|thread| thread.file_name() != *main && !is_waiting_for_work(&thread.path()))
+/// Every thread but the main one, by its id. Opening their files each time would be most of a round trip's cost.
+#[derive(Default)]
+pub struct OtherThreads(HashMap<OsString, Thread>);
+
+struct Thread {
+    stat: File,
+    /// The kernel function in which it sleeps. Not every kernel says.
+    wchan: Option<File>,
 }
 
-/// A thread that has just ended counts as working, since its end can cut the listing short.
-fn is_waiting_for_work(thread: &Path) -> bool {
-    let read = |file| fs::read_to_string(thread.join(file)).unwrap_or_default();
-    // The state follows the name, which is in brackets.
-    let is_asleep = read("stat").rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('S'));
-    // SQLite waits for another connection's lock in timed sleeps.
-    is_asleep && !read("wchan").contains("nanosleep")
+impl OtherThreads {
+    /// Only on Linux is the answer exact.
+    pub fn any_working(&mut self) -> bool {
+        let Ok(listing) = fs::read_dir("/proc/self/task") else {
+            std::thread::sleep(GRACE);
+            return false;
+        };
+        let main = std::process::id().to_string();
+        for entry in listing.flatten().filter(|entry| entry.file_name() != *main) {
+            if !self.0.contains_key(&entry.file_name()) {
+                // A thread that has just ended counts as working, since its end can cut the listing short.
+                let Ok(thread) = Thread::open(&entry) else { return true };
+                self.0.insert(entry.file_name(), thread);
+            }
+        }
+        let mut any_working = false;
+        self.0.retain(|_, thread| {
+            let is_working = thread.is_working();
+            any_working |= is_working != Some(false);
+            is_working.is_some()
+        });
+        any_working
+    }
+}
+
+impl Thread {
+    fn open(entry: &DirEntry) -> io::Result<Self> {
+        let open = |name| File::open(entry.path().join(name));
+        Ok(Self { stat: open("stat")?, wchan: open("wchan").ok() })
+    }
+
+    /// `None` once it has ended.
+    fn is_working(&self) -> Option<bool> {
+        // The state follows the name, which is in brackets.
+        let is_asleep = start_of(&self.stat)?.rsplit_once(") ")?.1.starts_with('S');
+        // SQLite waits for another connection's lock in timed sleeps.
+        Some(!is_asleep || self.wchan.as_ref().and_then(start_of).is_some_and(|wchan| wchan.contains("nanosleep")))
+    }
+}
+
+fn start_of(file: &File) -> Option<String> {
+    let mut bytes = [0; 64];
+    let length = file.read_at(&mut bytes, 0).ok()?;
+    Some(String::from_utf8_lossy(&bytes[..length]).into_owned())
 }

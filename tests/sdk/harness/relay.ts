@@ -1,10 +1,9 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { existsSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { vi } from "vitest";
 import { defer } from "../../support/cleanup.ts";
-import { temporaryFolder } from "../../support/folders.ts";
 import { fetcherFor, type RelayEndpoint } from "../../support/relay-endpoint.ts";
 import { type Claims, withDefaults } from "../../support/tokens.ts";
 import { clockedRelays, withClockStopped } from "./clock.ts";
@@ -29,7 +28,10 @@ export interface Relay extends RelayEndpoint {
 /** Starts a relay on the virtual clock and the network in memory. */
 export async function startRelay({ limits = {} }: RelayOptions = {}): Promise<Relay> {
   const secret = randomBytes(32).toString("hex");
-  const databaseUrl = `sqlite://${join(temporaryFolder("sdk", DATABASES), "coroom.db")}`;
+  const folder = mkdtempSync(join(DATABASES, "coroom-sdk-"));
+  // Removed at once, since the clock would run on during an asynchronous removal.
+  defer(() => rmSync(folder, { recursive: true }));
+  const databaseUrl = `sqlite://${join(folder, "coroom.db")}`;
   let current = new RelayProcess({ databaseUrl, secret, limits });
   let earlierLog = "";
   const { url, port, close } = listen((client) => current.accept(client));

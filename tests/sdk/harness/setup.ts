@@ -1,8 +1,8 @@
-// Vitest runs this before each file. The clock comes first, since libraries keep the `Date.now` that they find.
+// Vitest runs this before each file. Importing the clock and the randomness replaces their globals.
 
-import "./clock.ts";
 import { createClient } from "coroom";
 import { beforeEach, expect } from "vitest";
+import { settle } from "./clock.ts";
 import { memory, memoryFetch } from "./network.ts";
 import { seedRandomness } from "./randomness.ts";
 
@@ -16,4 +16,8 @@ const client = createClient({ url: "http://memory.invalid", user: { id: "setup" 
 await client.sessions.recent();
 await client.close();
 
-beforeEach(({ task }) => seedRandomness(task.fullName));
+beforeEach(async ({ task }) => {
+  // The clock runs on between tests, and may be in the middle of a step.
+  await settle();
+  seedRandomness(task.fullName);
+});

@@ -1,5 +1,8 @@
 import { vi } from "vitest";
 
+/** A relay's clock starts at the system's time and can only be moved forward, so this one has to be ahead of it. */
+const HEAD_START_MS = 24 * 60 * 60_000;
+
 interface Timer {
   due: number;
   /** Set for `setInterval`. */
@@ -20,7 +23,7 @@ export class Timers {
   /** Replaces the globals, for good. `onSet` is called for each new timer. */
   constructor(onSet: () => void) {
     this.#onSet = onSet;
-    vi.useFakeTimers({ toFake: ["Date", "performance"] });
+    vi.useFakeTimers({ now: Date.now() + HEAD_START_MS, toFake: ["Date", "performance"] });
     const clear = (timer: Timer): void => void this.#pending.delete(timer);
     Object.assign(globalThis, {
       setTimeout: (callback: Callback, ms?: number, ...args: unknown[]) =>
