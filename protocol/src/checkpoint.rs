@@ -9,7 +9,9 @@ use xxhash_rust::xxh64::xxh64;
 pub struct Checkpoint {
     /// How many times the room's name was deleted and used again.
     pub epoch: u32,
+    /// How many edits the log holds up to here.
     pub revision: u64,
+    /// Of every update up to here, in order.
     #[serde(with = "postcard::fixint::le")]
     pub checksum: u64,
 }

@@ -7,24 +7,43 @@ use serde::{Deserialize, Serialize};
 /// Why something failed. The order is part of the wire format: add at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Code {
+    /// The SDK and the relay are of versions that cannot do this together.
     UnsupportedProtocol,
+    /// The token is missing or not valid.
     Unauthenticated,
+    /// The token does not allow this.
     Forbidden,
+    /// There is no such room, session or revision.
     NotFound,
+    /// The session needs a secret, and this is not it.
     WrongSecret,
+    /// The token or the invite has run out.
     Expired,
+    /// The room was deleted.
     Deleted,
+    /// The relay did not answer.
     Unreachable,
+    /// The relay answered, but cannot serve this now.
     Unavailable,
+    /// The caller may read the room, and not edit it.
     ReadOnly,
+    /// Another peer holds a lock on what the edit touches.
     Locked,
+    /// The edit touches a path that may be edited only under a lock.
     LockRequired,
+    /// The caller has asked too often.
     RateLimited,
+    /// Something is over a limit.
     TooLarge,
+    /// The input is malformed.
     Invalid,
+    /// Going on would drop edits that are not stored.
     Unsaved,
+    /// Stored data is damaged.
     Corrupt,
+    /// The device's storage failed.
     Storage,
+    /// The room was left, or the client closed.
     Closed,
 }
 
@@ -72,8 +91,11 @@ impl Code {
 /// The three things that a client can do about a closed socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Band {
+    /// Give up: trying again would end the same way.
     Stop,
+    /// Connect again with a fresh token.
     NewToken,
+    /// Connect again after a pause.
     Retry,
 }
 
@@ -88,9 +110,12 @@ impl Band {
     }
 }
 
+/// A failure, for programs and for people.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Error {
+    /// What a program can act on.
     pub code: Code,
+    /// What happened and what to do.
     pub message: String,
 }
 

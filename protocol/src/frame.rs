@@ -8,6 +8,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{Code, Error, varint};
 
+/// The number of one join on a socket, which the client chooses.
 pub type Channel = u32;
 
 /// The channel of messages about the connection itself.
@@ -23,19 +24,25 @@ pub const PIECE_BYTES: usize = BODY_BYTES - 8;
 /// A client answers each record of this size or more with `Received`, which is how the relay paces large transfers.
 pub const BULK_BYTES: usize = 32 << 10;
 
+/// A message, or a fragment of one.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Record<'a> {
+    /// The join that it belongs to.
     pub channel: Channel,
+    /// Whether another fragment of the message follows.
     pub more: bool,
+    /// The bytes of the message or fragment.
     pub body: &'a [u8],
 }
 
 impl<'a> Record<'a> {
+    /// Appends the record to a frame.
     pub fn write(&self, frame: &mut Vec<u8>) {
         Self::write_header(frame, self.channel, self.more, self.body.len());
         frame.extend_from_slice(self.body);
     }
 
+    /// Appends all of a record but its body, which is `length` bytes long.
     pub fn write_header(frame: &mut Vec<u8>, channel: Channel, more: bool, length: usize) {
         varint::write(frame, u64::from(channel) << 1 | u64::from(more));
         varint::write(frame, length as u64);
@@ -51,6 +58,7 @@ impl<'a> Record<'a> {
     }
 }
 
+/// A message as the bytes that its records carry.
 pub fn encode<T: Serialize>(message: &T) -> Vec<u8> {
     // Writing to a vector fails only for types of unknown length, and no message has one.
     postcard::to_extend(message, Vec::with_capacity(64)).unwrap_or_default()
@@ -68,6 +76,7 @@ pub struct Packer {
 }
 
 impl Packer {
+    /// Adds an encoded message, in fragments if it is large.
     pub fn push(&mut self, channel: Channel, message: &[u8]) {
         let mut fragments = message.chunks(BODY_BYTES).peekable();
         while let Some(body) = fragments.next() {
@@ -81,6 +90,7 @@ impl Packer {
         }
     }
 
+    /// Gives the frames so far, and starts afresh.
     pub fn take(&mut self) -> Vec<Vec<u8>> {
         std::mem::take(&mut self.frames)
     }

@@ -4,17 +4,28 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Code, Error};
 
+/// What a relay lets its clients do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Limits {
+    /// The largest single edit.
     pub update_bytes: u32,
+    /// The largest document.
     pub room_bytes: u32,
+    /// How many levels of maps and lists a document may have.
     pub nesting: u32,
+    /// The largest presence state.
     pub presence_bytes: u32,
+    /// The largest `metadata` within a presence state.
     pub metadata_bytes: u32,
+    /// The largest broadcast event.
     pub broadcast_bytes: u32,
+    /// How many locks one peer may ask for in a second.
     pub lock_requests_per_second: u32,
+    /// How many paths one peer may hold or wait for.
     pub locks_per_peer: u32,
+    /// How many peers a room takes.
     pub peers_per_room: u32,
+    /// How many rooms one socket may join.
     pub rooms_per_socket: u32,
 }
 
@@ -45,15 +56,18 @@ impl Limits {
         at_most("the edit", bytes, limit, "make it in smaller steps")
     }
 
+    /// Checks the size that a document would have.
     pub fn check_room(&self, bytes: usize) -> Result<(), Error> {
         at_most("the room with this edit", bytes, self.room_bytes, "delete something first")
     }
 
+    /// Checks the size of a presence state, and of the `metadata` in it.
     pub fn check_presence(&self, state: &str, metadata: Option<&str>) -> Result<(), Error> {
         at_most("the presence state", state.len(), self.presence_bytes, "keep large values in the document")?;
         at_most("metadata", metadata.map_or(0, str::len), self.metadata_bytes, "shorten it")
     }
 
+    /// Checks the size of a broadcast event.
     pub fn check_broadcast(&self, event: &str) -> Result<(), Error> {
         at_most("the broadcast", event.len(), self.broadcast_bytes, "keep large values in the document")
     }

@@ -25,6 +25,7 @@ pub struct RoomName {
 }
 
 impl RoomName {
+    /// Checks a kind and an id, and says which is wrong.
     pub fn new(kind: &str, id: &str) -> Result<Self, Error> {
         if !Self::is_kind(kind) {
             let shown: String = kind.chars().filter(|c| !c.is_control()).take(KIND_BYTES + 1).collect();
@@ -48,6 +49,7 @@ impl RoomName {
         }
     }
 
+    /// Whether `kind` is well-formed.
     pub fn is_kind(kind: &str) -> bool {
         let allowed = |byte: u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_' | b'.' | b'-');
         kind.len() <= KIND_BYTES
@@ -55,14 +57,17 @@ impl RoomName {
             && kind.bytes().all(allowed)
     }
 
+    /// The part before the first slash.
     pub fn kind(&self) -> &str {
         &self.kind
     }
 
+    /// The part after the first slash.
     pub fn id(&self) -> &str {
         &self.id
     }
 
+    /// Whether the room is entered by a code.
     pub fn is_session(&self) -> bool {
         self.kind == SESSION_KIND
     }

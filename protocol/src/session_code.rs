@@ -11,7 +11,9 @@ const PASS_FIELD: &str = "pass=";
 /// What a person typed or pasted, understood.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Invitation {
+    /// In its one written form: lower case, in groups of three.
     pub code: String,
+    /// The pass of an invite link.
     pub pass: Option<String>,
 }
 

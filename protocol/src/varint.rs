@@ -1,5 +1,6 @@
 //! LEB128 integers and length-prefixed byte strings, as Yjs and Coroom's frames both use them.
 
+/// Appends an integer, seven bits to a byte.
 pub fn write(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
@@ -8,6 +9,7 @@ pub fn write(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Appends a byte string after its length.
 pub fn write_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     write(out, bytes.len() as u64);
     out.extend_from_slice(bytes);

@@ -8,21 +8,30 @@ use super::{Claim, Intent, LockId, Owner, Request, Stamped, TIE_MS};
 use crate::order::sorted;
 use crate::{Millis, PeerId};
 
+/// How far a request has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Standing {
     /// In a tie window that closes at this stamp.
     Contending {
+        /// When the tie is decided.
         until: Millis,
     },
+    /// In the queue.
     Waiting,
+    /// Granted.
     Held,
 }
 
+/// A request that is neither denied nor released.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
+    /// Who made it.
     pub peer: PeerId,
+    /// Absent for a viewer who may not see that user.
     pub owner: Option<Owner>,
+    /// What they asked for.
     pub request: Request,
+    /// How far it has come.
     pub standing: Standing,
 }
 
@@ -36,10 +45,13 @@ impl Entry {
 /// A request that left the table without having been released.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Outcome {
+    /// The request that lost.
     pub denied: Entry,
+    /// The one that stood in its way.
     pub by: Entry,
 }
 
+/// Who holds, contends for and waits for what, in one room.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LockTable {
     /// In order of arrival.
@@ -49,18 +61,22 @@ pub struct LockTable {
 }
 
 impl LockTable {
+    /// An empty table that grants only leases from before a restart until `stamp`.
     pub fn reserved_until(stamp: Millis) -> Self {
         Self { entries: Vec::new(), reserved_until: stamp }
     }
 
+    /// Whether it still waits for the holders from before a restart.
     pub fn is_reserved(&self, now: Millis) -> bool {
         now < self.reserved_until
     }
 
+    /// In order of arrival.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
 
+    /// One peer's request, if it is in the table.
     pub fn get(&self, peer: PeerId, lock: LockId) -> Option<&Entry> {
         self.entries.iter().find(|entry| entry.peer == peer && entry.request.id == lock)
     }
