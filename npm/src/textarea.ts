@@ -1,5 +1,5 @@
-import { difference } from "./document/difference.js";
 import { Alignment, type Edit, editsOf } from "./textarea/alignment.js";
+import { changedRange } from "./textarea/changed-range.js";
 import { Field } from "./textarea/field.js";
 import { historyCommand, UndoGroups } from "./textarea/undo.js";
 import type { Delta, Text } from "./types.js";
@@ -43,7 +43,7 @@ export function bindTextarea(
       endOfChange = edit.index + edit.insert.length;
     };
     editsOf(delta, alignment.shared, current)?.forEach(take);
-    if (current !== alignment.shared) take(difference(alignment.shared, current));
+    if (current !== alignment.shared) take(changedRange(alignment.shared, current));
     // Writing to the element would end the composition, so it lags behind until that is over.
     if (!composing) show();
   }
@@ -76,7 +76,7 @@ export function bindTextarea(
     }
   }
 
-  function travel(event: Event): void {
+  function undoOrRedo(event: Event): void {
     const command = !composing && !element.readOnly && historyCommand(event);
     if (!command) return;
     event.preventDefault();
@@ -97,9 +97,9 @@ export function bindTextarea(
     listener: (event: HTMLElementEventMap[Type]) => void,
   ): void => (element as HTMLElement).addEventListener(type, listener, { signal: bound.signal });
 
-  on("keydown", travel);
+  on("keydown", undoOrRedo);
   on("beforeinput", (event) => {
-    travel(event);
+    undoOrRedo(event);
     selectionBeforeInput = field.selection(alignment.shown);
   });
   on("input", (event) => write((event as InputEvent).inputType));

@@ -40,6 +40,17 @@ export const layout: Layout = {
     "client/src/core": {
       rows: [["room"], ["replica"], ["sync", "device", "locks"], ["connection", "presence"], ["io"]],
     },
+    "document/src": {
+      rows: [
+        ["live", "patch", "restore", "samples"],
+        ["json", "seed", "rebase", "touch", "operation"],
+        ["bare"],
+        ["edit"],
+        ["address"],
+        ["value", "update"],
+        ["ids", "layout", "diff"],
+      ],
+    },
     "protocol/src": {
       rows: [
         ["message"],

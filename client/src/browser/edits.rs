@@ -1,27 +1,54 @@
-//! Edits and values to and from JavaScript. npm/src/document/wire.ts has the other side.
+//! Operations from JavaScript, edits to it, and the values in both. npm/src/document/wire.ts has the other side.
 //!
 //! A container is an array that starts with its kind, so no key of the user's, not even `__proto__`, is ever set on
-//! an object here. An edit is `[kind, root, path, …]`.
+//! an object here. An operation or an edit is `[kind, root, path, …]`.
 
-use coroom_document::{Action, Address, Edit, Step, Value};
+use coroom_document::{Action, Address, Edit, Operation, Step, Value, ValueId, Verb, diff};
 use coroom_protocol::{Code, Error, Limits};
 use js_sys::{Array, Uint8Array};
-use wasm_bindgen::{JsCast, JsValue};
+use wasm_bindgen::prelude::*;
 
 use super::events::{list, list_of, or_null};
 
+// The kinds of container.
 const MAP: u32 = 0;
 const LIST: u32 = 1;
 const TEXT: u32 = 2;
 
+// The kinds of edit.
 const SET: u32 = 0;
 const DELETE: u32 = 1;
 const SPLICE: u32 = 2;
 const TYPE: u32 = 3;
 
-pub fn to_js(Edit { address: Address { root, path, .. }, action }: &Edit) -> JsValue {
-    let root = or_null(root.as_ref(), |name| name.into());
-    let path = list_of(path, |step| match step {
+// The kinds of operation, with `SPLICE` and `TYPE`.
+const ASSIGN: u32 = 0;
+const REMOVE: u32 = 1;
+const REARRANGE: u32 = 4;
+
+#[wasm_bindgen]
+extern "C" {
+    /// A container or an operation. Its `id`, if it has one, is `[client, clock]`.
+    type Identified;
+
+    #[wasm_bindgen(method, getter)]
+    fn id(this: &Identified) -> Option<Array>;
+
+    #[wasm_bindgen(method, setter)]
+    fn set_id(this: &Identified, id: JsValue);
+}
+
+/// `[index, count to delete, text to insert]`: the one replacement that turns `before` into `after`.
+#[wasm_bindgen(js_name = textDifference)]
+pub fn text_difference(before: &str, after: &str) -> JsValue {
+    let diff::Replacement { index, delete, insert } = diff::text(before, after);
+    list(&[index.into(), delete.into(), insert.into()])
+}
+
+/// An edit that has been applied, or is previewed, for the application's copy of the document.
+pub fn to_js(Edit { address, action }: &Edit) -> JsValue {
+    let root = or_null(address.root.as_ref(), |name| name.into());
+    let path = list_of(&address.path, |step| match step {
         Step::Key(key) => key.into(),
         Step::Index(index) => (*index).into(),
     });
@@ -38,84 +65,106 @@ pub fn to_js(Edit { address: Address { root, path, .. }, action }: &Edit) -> JsV
 }
 
 fn value_to_js(value: &Value) -> JsValue {
-    let tagged = |kind: u32, items: &mut dyn Iterator<Item = JsValue>| {
-        std::iter::once(kind.into()).chain(items).collect::<Array>().into()
-    };
     match value {
         Value::Null => JsValue::NULL,
         Value::Bool(value) => (*value).into(),
         Value::Number(value) => (*value).into(),
         Value::String(value) => value.into(),
         Value::Bytes(value) => Uint8Array::from(&value[..]).into(),
-        Value::Text { content: value, .. } => list(&[TEXT.into(), value.into()]),
-        Value::List { items, .. } => tagged(LIST, &mut items.iter().map(value_to_js)),
-        Value::Map { entries, .. } => {
-            tagged(MAP, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)]))
+        Value::Text { id, content } => container_to_js(TEXT, *id, &mut std::iter::once(content.into())),
+        Value::List { id, items } => container_to_js(LIST, *id, &mut items.iter().map(value_to_js)),
+        Value::Map { id, entries } => {
+            container_to_js(MAP, *id, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)]))
         }
     }
 }
 
-pub fn from_js(edits: &Array) -> Result<Vec<Edit>, Error> {
-    edits.iter().map(|edit| edit_from_js(edit.dyn_ref()?)).collect::<Option<_>>().ok_or_else(malformed)
+fn container_to_js(kind: u32, id: Option<ValueId>, parts: &mut dyn Iterator<Item = JsValue>) -> JsValue {
+    let container: Array = std::iter::once(kind.into()).chain(parts).collect();
+    if let Some(ValueId { client, clock }) = id {
+        container.unchecked_ref::<Identified>().set_id(Array::of2(&(client as f64).into(), &clock.into()).into());
+    }
+    container.into()
 }
 
+/// What a draft or a text handle has recorded, as the edits that it means.
+pub fn from_js(operations: &Array) -> Result<Vec<Edit>, Error> {
+    let edit = |operation: JsValue| operation_from_js(operation.dyn_ref()?).map(Operation::into_edit);
+    operations.iter().map(edit).collect::<Option<_>>().ok_or_else(malformed)
+}
+
+/// An array of keys and indexes.
 pub fn path_from_js(path: &JsValue) -> Option<Vec<Step>> {
-    path.dyn_ref::<Array>()?
-        .iter()
-        .map(|step| step.as_string().map(Step::Key).or_else(|| whole(&step).map(Step::Index)))
-        .collect()
+    path.dyn_ref::<Array>()?.iter().map(|step| step_from_js(&step)).collect()
 }
 
+/// The keys and values of a map, such as `initial`.
 pub fn entries_from_js(map: &JsValue) -> Result<Vec<(String, Value)>, Error> {
     if let Some(Value::Map { entries, .. }) = value_from_js(map, 0) { Ok(entries) } else { Err(malformed()) }
 }
 
-fn edit_from_js(edit: &Array) -> Option<Edit> {
-    let part = |index| edit.get(index);
-    let action = match whole(&part(0))? {
-        SET => Action::Set { key: part(3).as_string()?, value: value_from_js(&part(4), 0)? },
-        DELETE => Action::Delete { key: part(3).as_string()? },
-        SPLICE => {
-            let insert =
-                part(5).dyn_ref::<Array>()?.iter().map(|item| value_from_js(&item, 0)).collect::<Option<_>>()?;
-            Action::Splice { index: whole(&part(3))?, delete: whole(&part(4))?, insert }
-        }
-        TYPE => Action::Type { index: whole(&part(3))?, delete: whole(&part(4))?, insert: part(5).as_string()? },
+fn operation_from_js(operation: &Array) -> Option<Operation> {
+    let part = |index| operation.get(index);
+    let number = |index| whole_number(&part(index));
+    let values =
+        |index| part(index).dyn_ref::<Array>()?.iter().map(|item| value_from_js(&item, 0)).collect::<Option<_>>();
+    let verb = match number(0)? {
+        ASSIGN => Verb::Assign {
+            step: step_from_js(&part(3))?,
+            value: value_from_js(&part(4), 0)?,
+            text_before: value_from_js(&part(5), 0),
+        },
+        REMOVE => Verb::Remove(step_from_js(&part(3))?),
+        SPLICE => Verb::Splice { index: number(3)?, delete: number(4)?, insert: values(5)? },
+        TYPE => Verb::Type { index: number(3)?, delete: number(4)?, insert: part(5).as_string()? },
+        REARRANGE => Verb::Rearrange { index: number(3)?, items: values(4)? },
         _ => return None,
     };
-    Some(Edit { address: Address { root: part(1).as_string(), path: path_from_js(&part(2))?, id: None }, action })
+    let address = Address { root: part(1).as_string(), path: path_from_js(&part(2))?, id: id_from_js(operation) };
+    Some(Operation { address, verb })
 }
 
+fn step_from_js(step: &JsValue) -> Option<Step> {
+    step.as_string().map(Step::Key).or_else(|| whole_number(step).map(Step::Index))
+}
+
+fn id_from_js(holder: &Array) -> Option<ValueId> {
+    let id = holder.unchecked_ref::<Identified>().id()?;
+    Some(ValueId { client: id.get(0).as_f64()? as u64, clock: whole_number(&id.get(1))? })
+}
+
+/// `None` for `undefined`, as for anything else that is no value.
 fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
-    let Some(container) = value.dyn_ref::<Array>() else {
-        let atom = value
-            .as_f64()
-            .map(Value::Number)
-            .or_else(|| value.as_string().map(Value::String))
-            .or_else(|| value.as_bool().map(Value::Bool));
-        return atom.or_else(|| {
-            if value.is_null() {
-                Some(Value::Null)
-            } else {
-                value.is_object().then(|| Value::Bytes(Uint8Array::new(value).to_vec()))
-            }
-        });
-    };
+    let Some(container) = value.dyn_ref::<Array>() else { return atom_from_js(value) };
+    if depth > Limits::MAX_NESTING + 2 {
+        return None;
+    }
+    let id = id_from_js(container);
     let item = |index| value_from_js(&container.get(index), depth + 1);
-    match whole(&container.get(0))? {
-        _ if depth > Limits::MAX_NESTING + 2 => None,
-        MAP => (1..container.length())
-            .step_by(2)
-            .map(|index| container.get(index).as_string().zip(item(index + 1)))
-            .collect::<Option<_>>()
-            .map(Value::map),
-        LIST => (1..container.length()).map(item).collect::<Option<_>>().map(Value::list),
-        TEXT => container.get(1).as_string().map(Value::text),
-        _ => None,
+    let entry = |index| container.get(index).as_string().zip(item(index + 1));
+    Some(match whole_number(&container.get(0))? {
+        MAP => Value::Map { id, entries: (1..container.length()).step_by(2).map(entry).collect::<Option<_>>()? },
+        LIST => Value::List { id, items: (1..container.length()).map(item).collect::<Option<_>>()? },
+        TEXT => Value::Text { id, content: container.get(1).as_string()? },
+        _ => return None,
+    })
+}
+
+fn atom_from_js(value: &JsValue) -> Option<Value> {
+    if let Some(number) = value.as_f64() {
+        Some(Value::Number(number))
+    } else if let Some(string) = value.as_string() {
+        Some(Value::String(string))
+    } else if let Some(boolean) = value.as_bool() {
+        Some(Value::Bool(boolean))
+    } else if value.is_null() {
+        Some(Value::Null)
+    } else {
+        value.is_object().then(|| Value::Bytes(Uint8Array::new(value).to_vec()))
     }
 }
 
-fn whole(value: &JsValue) -> Option<u32> {
+fn whole_number(value: &JsValue) -> Option<u32> {
     value.as_f64().filter(|&number| f64::from(number as u32) == number).map(|number| number as u32)
 }
 

@@ -14,8 +14,8 @@ import { guest, named, random, subjectOf } from "./identity.js";
 export type EngineOf<B extends Build> = InstanceType<B["Engine"]>;
 
 /** What a join needs beside the application's options. */
-export interface Entry<R> {
-  make(id: number, name: string): R;
+export interface Entry<B, R> {
+  make(id: number, name: string, build: B): R;
   /** Runs before the engine has said anything about this join. */
   begin?(room: R): void;
   pass?: string;
@@ -204,16 +204,16 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
   }
 
   /** Resolves with the room, counting one more user of it, when there is something to show. */
-  async open(name: string, { presence, secret, signal }: PresenceJoinOptions<unknown>, entry: Entry<R>): Promise<R> {
-    const { roomName } = await this.start();
+  async open(name: string, { presence, secret, signal }: PresenceJoinOptions<unknown>, entry: Entry<B, R>): Promise<R> {
+    const build = await this.start();
     signal?.throwIfAborted();
-    const full = this.ask(() => roomName(checkString("the room's name", name)));
+    const full = this.ask(() => build.roomName(checkString("the room's name", name)));
     const known = this.find(full);
     const state = presence === undefined ? undefined : mergeState(known?.people.state, presence);
     const credentials = [secret === undefined ? secret : checkString("the secret", secret), entry.pass];
     const ticket = ++this.#lastTicket;
     const id = this.ask((engine) => engine.join(full, ticket, random(), state, credentials, entry.document));
-    const room = known ?? entry.make(id, full);
+    const room = known ?? entry.make(id, full, build);
     this.rooms.set(id, room);
     room.users++;
     if (state) room.people.adopt(state[0]);

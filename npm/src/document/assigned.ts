@@ -4,7 +4,7 @@
 import { define, sourceOf } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
 import { ListNode, MapNode, type Node } from "./tree.js";
-import { isPlainObject, standIns, text } from "./values.js";
+import { isPlainObject, proxyContents, text } from "./values.js";
 
 type Container = Record<string, unknown>;
 
@@ -14,31 +14,31 @@ const MOVERS = new Set(["copyWithin", "pop", "reverse", "shift", "splice", "unsh
 const views = new WeakMap<object, object>();
 
 /** A value that may be changed: a part of a snapshot, or anything else frozen, is copied. */
-export function thawed(value: unknown): unknown {
-  if (typeof value !== "object" || !value || standIns.has(value)) return value;
+export function writable(value: unknown): unknown {
+  if (typeof value !== "object" || !value || proxyContents.has(value)) return value;
   const node = sourceOf(value);
-  if (node) return thawedNode(node);
+  if (node) return writableCopyOf(node);
   if (!Object.isFrozen(value)) return value;
   return Array.isArray(value) ? [...value] : isPlainObject(value) ? { ...value } : value;
 }
 
-function thawedNode(node: Node): unknown {
-  if (node instanceof ListNode) return node.items.map(thawedNode);
+function writableCopyOf(node: Node): unknown {
+  if (node instanceof ListNode) return node.items.map(writableCopyOf);
   if (!(node instanceof MapNode)) return node;
   const object = {};
-  for (const [key, item] of node.entries.whole()) define(object, key, thawedNode(item));
+  for (const [key, item] of node.entries.whole()) define(object, key, writableCopyOf(item));
   return object;
 }
 
-/** What the application sees of a thawed value. */
+/** What the application sees of a writable value. */
 export function viewOf(value: unknown): unknown {
   if (value instanceof TextNode) return value.value;
-  if (!(Array.isArray(value) || isPlainObject(value)) || standIns.has(value)) return value;
+  if (!(Array.isArray(value) || isPlainObject(value)) || proxyContents.has(value)) return value;
   let view = views.get(value);
   if (!view) {
     view = new Proxy(value as Container, handler);
     views.set(value, view);
-    standIns.set(view, () => value);
+    proxyContents.set(view, () => value);
   }
   return view;
 }
@@ -51,7 +51,7 @@ const handler: ProxyHandler<Container> = {
         return key === "__proto__" ? undefined : inherited;
       return (...values: unknown[]) => viewOf(inherited.apply(target, values));
     }
-    const value = thawed(target[key]);
+    const value = writable(target[key]);
     if (value !== target[key]) define(target, key, value);
     return viewOf(value);
   },

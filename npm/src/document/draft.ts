@@ -1,12 +1,24 @@
-// The object that `change` hands out. It reads like the document, and records what is done to it as edits.
+// The object that `change` hands out. It reads like the document, and records what is done to it as operations.
+// What those mean for the document, and so how they merge, is decided in document/src/operation.rs.
 
-import { invalid } from "../error.js";
-import { thawed, viewOf } from "./assigned.js";
-import { difference } from "./difference.js";
+import { invalid, isWellFormed } from "../error.js";
+import { viewOf, writable } from "./assigned.js";
 import { TextNode } from "./text-node.js";
-import { isIndex, ListNode, MapNode, type Node, spliced } from "./tree.js";
-import { checkKey, Entries, encodeValue, shown, standIns, text } from "./values.js";
-import { DELETE, SET, SPLICE, type Step, TYPE, type WireEdit } from "./wire.js";
+import { isIndex, ListNode, MapNode, type Node, spliced, toWire } from "./tree.js";
+import { Contents, checkKey, encodeValue, formatPath, proxyContents, text } from "./values.js";
+import {
+  ASSIGN,
+  LIST,
+  MAP,
+  REARRANGE,
+  REMOVE,
+  SPLICE,
+  type Step,
+  type ValueId,
+  type WireOperation,
+  type WireValue,
+  withId,
+} from "./wire.js";
 
 /** A value that was assigned in this change. */
 class Assigned {
@@ -17,17 +29,18 @@ class Assigned {
   }
 }
 
+/** What a key or an index of a draft holds: an untouched node, the draft of one, or a new value. */
 type Slot = Node | Draft | Assigned;
 
 interface Recording {
   /** Each is made when the change has ended, since an assigned value may still be changed until then. */
-  edits: (() => WireEdit)[];
+  operations: (() => WireOperation)[];
   open: boolean;
 }
 
-/** Runs `edit` on a draft of `root`, and gives the edits that it made. */
-export function record(root: MapNode, edit: (draft: never) => unknown): WireEdit[] {
-  const recording: Recording = { edits: [], open: true };
+/** Runs `edit` on a draft of `root`, and gives what it did. */
+export function record(root: MapNode, edit: (draft: never) => unknown): WireOperation[] {
+  const recording: Recording = { operations: [], open: true };
   try {
     const result = edit(new MapDraft(recording, root).proxy as never);
     if (result instanceof Promise) {
@@ -37,17 +50,19 @@ export function record(root: MapNode, edit: (draft: never) => unknown): WireEdit
   } finally {
     recording.open = false;
   }
-  return recording.edits.map((make) => make());
+  return recording.operations.map((make) => make());
 }
 
 abstract class Draft {
   abstract readonly proxy: object;
+  protected readonly id: ValueId | undefined;
   readonly #recording: Recording;
   readonly #parent: Draft | undefined;
   /** Where it was last seen in its parent. */
   readonly #step: Step;
 
-  constructor(recording: Recording, parent?: Draft, step: Step = "") {
+  constructor(recording: Recording, id: ValueId | undefined, parent?: Draft, step: Step = "") {
+    this.id = id;
     this.#recording = recording;
     this.#parent = parent;
     this.#step = step;
@@ -64,14 +79,14 @@ abstract class Draft {
     return above && step !== undefined ? [...above, step] : undefined;
   }
 
-  protected note(make: (path: Step[]) => WireEdit): void {
+  protected record(make: (path: Step[]) => WireOperation): void {
     if (!this.#recording.open) throw invalid("a draft was changed after its change() had ended");
     const path = this.#path();
-    if (path) this.#recording.edits.push(() => make(path));
+    if (path) this.#recording.operations.push(() => withId(this.id, make(path)));
   }
 
   protected refuse(step: Step | symbol, why: string): never {
-    throw invalid(`${shown([...(this.#path() ?? []), typeof step === "symbol" ? step.toString() : step])} ${why}`);
+    throw invalid(`${formatPath([...(this.#path() ?? []), typeof step === "symbol" ? step.toString() : step])} ${why}`);
   }
 
   protected read(step: Step): unknown {
@@ -85,33 +100,39 @@ abstract class Draft {
     }
     if (slot instanceof Draft) return slot.proxy;
     if (slot instanceof Assigned) {
-      slot.value = thawed(slot.value);
+      slot.value = writable(slot.value);
       return viewOf(slot.value);
     }
     return slot instanceof TextNode ? slot.value : slot;
   }
 
-  /** Handles an assignment that leaves what is there in place, and gives whether this was one. */
-  protected amend(step: Step, value: unknown): boolean {
+  /** Assigns to a key, or to an index that the list has. */
+  protected assign(step: Step, value: unknown): void {
     const slot = this.slot(step);
-    if (slot instanceof Assigned && slot.value instanceof TextNode && typeof value === "string") {
+    if (slot !== undefined && Object.is(value, slot instanceof Draft ? slot.proxy : slot)) return;
+    if (typeof value === "string" && slot instanceof TextNode) {
+      this.#assignOverText(step, value, slot);
+    } else if (typeof value === "string" && slot instanceof Assigned && slot.value instanceof TextNode) {
       slot.value = text(value);
-    } else if (slot instanceof TextNode && typeof value === "string") {
-      const { index, deleteCount, insert } = difference(slot.value, value);
-      if (value !== slot.value)
-        this.note((path) => [
-          TYPE,
-          null,
-          [...path, step],
-          index,
-          deleteCount,
-          encodeValue(insert, [...path, step]) as string,
-        ]);
-      this.put(step, new TextNode(value));
     } else {
-      return slot !== undefined && Object.is(value, slot instanceof Draft ? slot.proxy : slot);
+      const assigned = new Assigned(value);
+      this.record((path) => {
+        if (typeof step === "string") checkKey(step, [...path, step]);
+        return [ASSIGN, null, path, step, encodeValue(assigned.value, [...path, step]), undefined];
+      });
+      this.put(step, assigned);
     }
-    return true;
+  }
+
+  /** A text stays a text, and reads as the new string. */
+  #assignOverText(step: Step, value: string, before: TextNode): void {
+    if (value === before.value) return;
+    this.record((path) => {
+      // A Yjs client can leave half of an emoji in a text. That must not bar edits to the rest.
+      if (!isWellFormed(value) && halfPairsIn(value) > halfPairsIn(before.value)) encodeValue(value, [...path, step]);
+      return [ASSIGN, null, path, step, value, toWire(before)];
+    });
+    this.put(step, new TextNode(value, before.id));
   }
 
   protected descriptor(step: Step): PropertyDescriptor | undefined {
@@ -119,6 +140,10 @@ abstract class Draft {
       ? undefined
       : { value: this.read(step), enumerable: true, writable: true, configurable: true };
   }
+}
+
+function halfPairsIn(text: string): number {
+  return text.match(/\p{Surrogate}/gu)?.length ?? 0;
 }
 
 function valueIn(slot: Slot): unknown {
@@ -132,10 +157,12 @@ class MapDraft extends Draft {
   readonly #changed = new Map<string, Slot | undefined>();
 
   constructor(recording: Recording, node: MapNode, parent?: Draft, step?: Step) {
-    super(recording, parent, step);
+    super(recording, node.id, parent, step);
     this.#node = node;
-    const assign = (key: string | symbol, value: unknown): boolean =>
-      this.#assign(typeof key === "string" ? key : this.refuse(key, "has a symbol for a key"), value);
+    const assign = (key: string | symbol, value: unknown): boolean => {
+      this.assign(typeof key === "string" ? key : this.refuse(key, "has a symbol for a key"), value);
+      return true;
+    };
     this.proxy = new Proxy(
       {},
       {
@@ -150,7 +177,7 @@ class MapDraft extends Draft {
         defineProperty: (_, key, { value }) => assign(key, value),
         deleteProperty: (_, key) => {
           if (typeof key === "string" && this.slot(key) !== undefined) {
-            this.note((path) => [DELETE, null, path, key]);
+            this.record((path) => [REMOVE, null, path, key]);
             this.#changed.set(key, undefined);
           }
           return true;
@@ -159,7 +186,15 @@ class MapDraft extends Draft {
         preventExtensions: () => false,
       },
     );
-    standIns.set(this.proxy, () => new Entries(this.#keys().map((key) => [key, valueIn(this.slot(key) as Slot)])));
+    proxyContents.set(
+      this.proxy,
+      () =>
+        new Contents(
+          this.id,
+          MAP,
+          this.#keys().map((key) => [key, valueIn(this.slot(key) as Slot)]),
+        ),
+    );
   }
 
   protected slot(key: Step): Slot | undefined {
@@ -179,14 +214,6 @@ class MapDraft extends Draft {
       (key) => this.slot(key) !== undefined,
     );
   }
-
-  #assign(key: string, value: unknown): boolean {
-    if (this.amend(key, value)) return true;
-    const slot = new Assigned(value);
-    this.note((path) => [SET, null, path, checkKey(key, [...path, key]), encodeValue(slot.value, [...path, key])]);
-    this.put(key, slot);
-    return true;
-  }
 }
 
 class ListDraft extends Draft {
@@ -194,11 +221,11 @@ class ListDraft extends Draft {
   #slots: Slot[];
 
   constructor(recording: Recording, node: ListNode, parent: Draft, step: Step) {
-    super(recording, parent, step);
+    super(recording, node.id, parent, step);
     this.#slots = node.items.slice();
     const assign = (key: string | symbol, value: unknown): boolean => {
       if (key === "length") this.#truncate(value);
-      else this.#assign(isIndex(key) ? Number(key) : this.refuse(key, "is not an index of the array"), value);
+      else this.#assignItem(isIndex(key) ? Number(key) : this.refuse(key, "is not an index of the array"), value);
       return true;
     };
     this.proxy = new Proxy([], {
@@ -218,7 +245,7 @@ class ListDraft extends Draft {
       setPrototypeOf: () => false,
       preventExtensions: () => false,
     });
-    standIns.set(this.proxy, () => this.#slots.map(valueIn));
+    proxyContents.set(this.proxy, () => new Contents(this.id, LIST, this.#slots.map(valueIn).entries()));
   }
 
   protected slot(index: Step): Slot | undefined {
@@ -234,7 +261,7 @@ class ListDraft extends Draft {
     return index < 0 ? undefined : index;
   }
 
-  /** The standard methods would move every later item, and two people's changes would then collide. */
+  /** The standard methods would be recorded as an assignment to each index whose item shifts, not as what was meant. */
   #method(name: string | symbol): ((...values: never[]) => unknown) | undefined {
     const end = (): number => this.#slots.length;
     switch (name) {
@@ -267,16 +294,14 @@ class ListDraft extends Draft {
     return [...this.#slots.keys()];
   }
 
-  /** Replaces only the part that is out of place. */
+  /** `order` has, for each index, the one that its item comes from. The run that changed is recorded. */
   #rearrange(order: number[]): object {
     const start = order.findIndex((from, to) => from !== to);
-    const moved = order.slice(start, order.findLastIndex((from, to) => from !== to) + 1);
-    if (start >= 0)
-      this.#splice(
-        start,
-        moved.length,
-        moved.map((from) => valueIn(this.#opened(from))),
-      );
+    if (start < 0) return this.proxy;
+    const run = order.slice(start, order.findLastIndex((from, to) => from !== to) + 1);
+    const slots = run.map((from) => new Assigned(valueIn(this.#opened(from))));
+    this.record((path) => [REARRANGE, null, path, start, encodeItems(slots, path, start)]);
+    this.#slots = spliced<Slot>(this.#slots, start, slots.length, slots);
     return this.proxy;
   }
 
@@ -286,9 +311,10 @@ class ListDraft extends Draft {
     return this.#slots[index] as Slot;
   }
 
-  #assign(index: number, value: unknown): void {
+  #assignItem(index: number, value: unknown): void {
     if (index > this.#slots.length) this.refuse(index, "is past the end of the array: use push");
-    if (!this.amend(index, value)) this.#splice(index, Number(index < this.#slots.length), [value]);
+    if (index === this.#slots.length) this.#splice(index, 0, [value]);
+    else this.assign(index, value);
   }
 
   #truncate(length: unknown): void {
@@ -300,21 +326,18 @@ class ListDraft extends Draft {
   #splice(index: number, deleteCount: number, values: unknown[]): unknown[] {
     const removed = Array.from({ length: deleteCount }, (_, offset) => this.read(index + offset));
     const slots = values.map((value) => new Assigned(value));
-    if (deleteCount + slots.length > 0) {
-      this.note((path) => [
-        SPLICE,
-        null,
-        path,
-        index,
-        deleteCount,
-        slots.map((slot, offset) => encodeValue(slot.value, [...path, index + offset])),
-      ]);
-    }
+    if (deleteCount + slots.length > 0)
+      this.record((path) => [SPLICE, null, path, index, deleteCount, encodeItems(slots, path, index)]);
     this.#slots = spliced<Slot>(this.#slots, index, deleteCount, slots);
     return removed;
   }
 }
 
+function encodeItems(slots: Assigned[], list: Step[], start: number): WireValue[] {
+  return slots.map((slot, offset) => encodeValue(slot.value, [...list, start + offset]));
+}
+
+/** The order of `sort()` without a function. */
 function byText(a: unknown, b: unknown): number {
   return Number(`${a}` > `${b}`) - Number(`${a}` < `${b}`);
 }

@@ -1,20 +1,21 @@
 // Nodes as the plain frozen values that applications read.
 
-import type { Table } from "./table.js";
+import type { SharedMap } from "./shared-map.js";
 import { TextNode } from "./text-node.js";
 import { ListNode, MapNode, type Node } from "./tree.js";
 
 /** Copying an object takes time for every key, so one with more keys than this is read through a proxy instead. */
-const WIDE = 1_000;
+const MOST_KEYS_COPIED = 1_000;
 
 const sources = new WeakMap<object, ListNode | MapNode>();
 
+/** The frozen value that an application reads. It is made once for each node. */
 export function plain(node: Node): unknown {
   if (node instanceof TextNode) return node.value;
   if (!(node instanceof MapNode || node instanceof ListNode)) return node;
   if (!node.plain) {
     if (node instanceof ListNode) node.plain = Object.freeze(node.items.map(plain));
-    else node.plain = node.entries.size > WIDE ? wide(node.entries) : filled({}, node.entries);
+    else node.plain = node.entries.size > MOST_KEYS_COPIED ? lazyObject(node.entries) : fillAndFreeze({}, node.entries);
     sources.set(node.plain, node);
   }
   return node.plain;
@@ -25,6 +26,7 @@ export function sourceOf(value: object): ListNode | MapNode | undefined {
   return sources.get(value);
 }
 
+/** Sets an own property, whatever its name. */
 export function define(target: object, key: string, value: unknown): void {
   // Plain assignment would call `__proto__`'s setter, and fail for any name that a frozen Object.prototype has.
   if (key in Object.prototype)
@@ -32,14 +34,14 @@ export function define(target: object, key: string, value: unknown): void {
   else (target as Record<string, unknown>)[key] = value;
 }
 
-function filled(target: object, entries: Table<Node>): object {
+function fillAndFreeze(target: object, entries: SharedMap<Node>): object {
   for (const [key, node] of entries.whole()) define(target, key, plain(node));
   return Object.freeze(target);
 }
 
-/** Reads single keys from the table, and becomes an ordinary frozen object when something needs them all. */
-function wide(entries: Table<Node>): object {
-  const whole = (target: object): object => (Object.isExtensible(target) ? filled(target, entries) : target);
+/** Reads single keys from the entries, and becomes an ordinary frozen object when something needs them all. */
+function lazyObject(entries: SharedMap<Node>): object {
+  const whole = (target: object): object => (Object.isExtensible(target) ? fillAndFreeze(target, entries) : target);
   const find = (key: string | symbol): Node | undefined => (typeof key === "string" ? entries.get(key) : undefined);
   return new Proxy(
     {},

@@ -1,9 +1,14 @@
-import { splitsPair } from "./difference.js";
+import type { ValueId } from "./wire.js";
 
 /** The middle piece is cut anew once it is this long. */
 const MIDDLE = 512;
 /** How much of the text before an edit goes into a new middle piece, for backspace to take. */
 const BEHIND = 64;
+
+/** Whether `index` lies between the two halves of a surrogate pair. */
+export function splitsPair(text: string, index: number): boolean {
+  return (text.charCodeAt(index) & 0xfc00) === 0xdc00 && (text.charCodeAt(index - 1) & 0xfc00) === 0xd800;
+}
 
 /**
  * A text in the document, and also what `text()` gives. Engines join strings lazily, but copy the whole to cut or index
@@ -11,11 +16,18 @@ const BEHIND = 64;
  */
 export class TextNode {
   readonly value: string;
+  readonly #id: ValueId | undefined;
   #pieces: readonly [head: string, middle: string, tail: string];
 
-  constructor(value: string) {
+  constructor(value: string, id?: ValueId) {
     this.value = value;
+    this.#id = id;
     this.#pieces = ["", "", value];
+  }
+
+  /** Absent for a root text, and for one that is in no document yet. */
+  get id(): ValueId | undefined {
+    return this.#id;
   }
 
   spliced(index: number, deleteCount: number, insert: string): TextNode {
@@ -26,7 +38,7 @@ export class TextNode {
       [head, middle, tail] = [this.value.slice(0, from), this.value.slice(from, to), this.value.slice(to)];
     }
     middle = middle.slice(0, index - head.length) + insert + middle.slice(end - head.length);
-    const next = new TextNode(head + middle + tail);
+    const next = new TextNode(head + middle + tail, this.#id);
     next.#pieces = [head, middle, tail];
     return next;
   }

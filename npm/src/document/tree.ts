@@ -1,7 +1,7 @@
-// The application's copy of the document. It is a tree of nodes that know which strings are text, and each node makes
-// its plain frozen value when first asked. An edit copies only the nodes on its path.
+// The application's copy of the document. It is a tree of nodes that know which strings are text and which value
+// each is, and each node makes its plain frozen value when first asked. An edit copies only the nodes on its path.
 
-import { Table } from "./table.js";
+import { SharedMap } from "./shared-map.js";
 import { TextNode } from "./text-node.js";
 import {
   type Atom,
@@ -13,27 +13,35 @@ import {
   type Step,
   TEXT,
   TYPE,
+  type ValueId,
+  type WireContainer,
   type WireEdit,
   type WireValue,
+  withId,
 } from "./wire.js";
 
 export type Node = Atom | TextNode | ListNode | MapNode;
 
 export class ListNode {
   items: Node[];
+  readonly id: ValueId | undefined;
   plain: object | undefined;
 
-  constructor(items: Node[]) {
+  constructor(items: Node[], id: ValueId | undefined) {
     this.items = items;
+    this.id = id;
   }
 }
 
 export class MapNode {
-  readonly entries: Table<Node>;
+  readonly entries: SharedMap<Node>;
+  /** Absent for `doc` itself, in a preview, and in what a Yjs client stored as one plain value. */
+  readonly id: ValueId | undefined;
   plain: object | undefined;
 
-  constructor(entries: Table<Node> = new Table(new Map())) {
+  constructor(entries: SharedMap<Node> = new SharedMap(new Map()), id?: ValueId) {
     this.entries = entries;
+    this.id = id;
   }
 }
 
@@ -48,38 +56,40 @@ export function isIndex(step: Step | symbol): boolean {
 
 export function fromWire(value: WireValue): Node {
   if (!Array.isArray(value)) return value;
-  if (value[0] === TEXT) return new TextNode(value[1] as string);
-  if (value[0] === LIST) return new ListNode(value.slice(1).map(fromWire));
+  if (value[0] === TEXT) return new TextNode(value[1] as string, value.id);
+  if (value[0] === LIST) return new ListNode(value.slice(1).map(fromWire), value.id);
   const entries = new Map<string, Node>();
   for (let index = 1; index < value.length; index += 2)
     entries.set(value[index] as string, fromWire(value[index + 1] ?? null));
-  return new MapNode(new Table(entries));
+  return new MapNode(new SharedMap(entries), value.id);
 }
 
 export function toWire(node: Node): WireValue {
-  if (node instanceof TextNode) return [TEXT, node.value];
-  if (node instanceof ListNode) return [LIST, ...node.items.map(toWire)];
-  if (node instanceof MapNode) return [MAP, ...[...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)])];
-  return node;
+  if (node instanceof TextNode) return withId<WireContainer>(node.id, [TEXT, node.value]);
+  if (node instanceof ListNode) return withId<WireContainer>(node.id, [LIST, ...node.items.map(toWire)]);
+  if (!(node instanceof MapNode)) return node;
+  const entries = [...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)]);
+  return withId<WireContainer>(node.id, [MAP, ...entries]);
 }
 
 /** The tree after the edits of `doc`. One whose place is not in the tree, as inside XML, changes nothing. */
 export function applied(root: MapNode, edits: readonly WireEdit[]): MapNode {
   // The nodes made for this batch are nobody else's yet, so later edits change them in place.
   const fresh = new Set<Node>();
-  const own = <N extends ListNode | MapNode>(node: N): N => {
+  const writable = <N extends ListNode | MapNode>(node: N): N => {
     if (fresh.has(node)) return node;
-    const copy = node instanceof MapNode ? new MapNode(node.entries.copy()) : new ListNode(node.items.slice());
+    const copy =
+      node instanceof MapNode ? new MapNode(node.entries.copy(), node.id) : new ListNode(node.items.slice(), node.id);
     fresh.add(copy);
     return copy as N;
   };
   const apply = (node: Node, edit: WireEdit, depth: number): Node => {
     const step = edit[2][depth];
-    if (step === undefined) return changed(node, edit, own);
+    if (step === undefined) return changed(node, edit, writable);
     const before = child(node, step);
     const after = before === undefined ? before : apply(before, edit, depth + 1);
     if (after === before || after === undefined) return node;
-    const parent = own(node as ListNode | MapNode);
+    const parent = writable(node as ListNode | MapNode);
     if (parent instanceof MapNode) parent.entries.set(`${step}`, after);
     else parent.items[Number(step)] = after;
     return parent;
@@ -87,14 +97,14 @@ export function applied(root: MapNode, edits: readonly WireEdit[]): MapNode {
   return edits.reduce((tree, edit) => (edit[1] === null ? (apply(tree, edit, 0) as MapNode) : tree), root);
 }
 
-function changed(node: Node, edit: WireEdit, own: <N extends ListNode | MapNode>(node: N) => N): Node {
+function changed(node: Node, edit: WireEdit, writable: <N extends ListNode | MapNode>(node: N) => N): Node {
   if (node instanceof MapNode && (edit[0] === SET || edit[0] === DELETE)) {
-    const map = own(node);
+    const map = writable(node);
     map.entries.set(edit[3], edit[0] === SET ? fromWire(edit[4]) : undefined);
     return map;
   }
   if (node instanceof ListNode && edit[0] === SPLICE) {
-    const list = own(node);
+    const list = writable(node);
     list.items = spliced(list.items, edit[3], edit[4], edit[5].map(fromWire));
     return list;
   }

@@ -4,7 +4,7 @@ import { CoroomError, checkString, invalid, isWellFormed } from "../error.js";
 import { sourceOf } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
 import { ListNode, MapNode, toWire } from "./tree.js";
-import { LIST, MAP, type Step, type WireValue } from "./wire.js";
+import { LIST, MAP, type Step, type ValueId, type WireContainer, type WireValue, withId } from "./wire.js";
 
 /** Deeper than any relay allows, so that the relay's own limit gives the error. */
 const DEEPEST = 251;
@@ -17,8 +17,21 @@ export function text(initial = ""): string {
   return new TextNode(checkString("the argument of text()", initial)) as unknown as string;
 }
 
-/** For what stands in for a value during a `change`: a function that gives that value as it is now. */
-export const standIns = new WeakMap<object, () => unknown>();
+/** For each proxy that a `change` has handed out: a function that gives the value behind it, as it is now. */
+export const proxyContents = new WeakMap<object, () => unknown>();
+
+/** What an object or an array holds. That of a draft has the identity of the value that it is a draft of. */
+export class Contents {
+  readonly id: ValueId | undefined;
+  readonly kind: typeof MAP | typeof LIST;
+  readonly entries: Iterable<[Step, unknown]>;
+
+  constructor(id: ValueId | undefined, kind: typeof MAP | typeof LIST, entries: Iterable<[Step, unknown]>) {
+    this.id = id;
+    this.kind = kind;
+    this.entries = entries;
+  }
+}
 
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   const prototype =
@@ -29,24 +42,24 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 
 /** Copies a value, or throws with the path of the first part of it that a document cannot hold. */
 export function encodeValue(given: unknown, path: Step[], ancestors: unknown[] = []): WireValue {
-  const value = (typeof given === "object" && given && (standIns.get(given)?.() ?? sourceOf(given))) || given;
+  const value = (typeof given === "object" && given && (proxyContents.get(given)?.() ?? sourceOf(given))) || given;
   if (value === null || typeof value === "boolean" || (typeof value === "number" && Number.isFinite(value)))
     return value;
   if (typeof value === "string" && isWellFormed(value)) return value;
   if (value instanceof TextNode || value instanceof ListNode || value instanceof MapNode) return toWire(value);
   if (ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === "Uint8Array")
     return value as Uint8Array;
-  const entries = value instanceof Entries ? value.list : isPlainObject(value) && Object.entries(value);
-  if (!entries && !Array.isArray(value))
+  const contents = contentsOf(value);
+  if (!contents)
     throw invalid(
-      `${shown(path)} is ${describe(value)}, which a document cannot hold: use JSON values, text() or a Uint8Array`,
+      `${formatPath(path)} is ${describe(value)}, which a document cannot hold: use JSON values, text() or a Uint8Array`,
     );
-  if (ancestors.includes(given)) throw invalid(`${shown(path)} contains itself`);
+  if (ancestors.includes(given)) throw invalid(`${formatPath(path)} contains itself`);
   if (path.length > DEEPEST)
-    throw new CoroomError("too_large", `${shown(path.slice(0, 8))}… is nested deeper than the limit: flatten it`);
-  const wire: WireValue[] = [entries ? MAP : LIST];
+    throw new CoroomError("too_large", `${formatPath(path.slice(0, 8))}… is nested deeper than the limit: flatten it`);
+  const wire = withId<WireContainer>(contents.id, [contents.kind]);
   ancestors.push(given);
-  for (const [step, item] of entries || (value as unknown[]).entries()) {
+  for (const [step, item] of contents.entries) {
     path.push(step);
     if (typeof step === "string") wire.push(checkKey(step, path));
     wire.push(encodeValue(item, path, ancestors));
@@ -56,21 +69,19 @@ export function encodeValue(given: unknown, path: Step[], ancestors: unknown[] =
   return wire;
 }
 
-/** A map's entries, for a stand-in to give. */
-export class Entries {
-  readonly list: [string, unknown][];
-
-  constructor(list: [string, unknown][]) {
-    this.list = list;
-  }
+function contentsOf(value: unknown): Contents | undefined {
+  if (value instanceof Contents) return value;
+  if (Array.isArray(value)) return new Contents(undefined, LIST, value.entries());
+  return isPlainObject(value) ? new Contents(undefined, MAP, Object.entries(value)) : undefined;
 }
 
 export function checkKey(key: string, path: readonly Step[]): string {
-  if (!isWellFormed(key)) throw invalid(`the key of ${shown(path)} holds half of a surrogate pair`);
+  if (!isWellFormed(key)) throw invalid(`the key of ${formatPath(path)} holds half of a surrogate pair`);
   return key;
 }
 
-export function shown(path: readonly Step[]): string {
+/** A path as an error shows it, such as `doc.cards[2].title`. */
+export function formatPath(path: readonly Step[]): string {
   return `doc${path.map((step) => (typeof step === "number" ? `[${step}]` : `.${step}`)).join("")}`;
 }
 

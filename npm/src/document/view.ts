@@ -2,7 +2,6 @@
 
 import { Cell, Signal } from "../cell.js";
 import type { Delta, Untyped } from "../types.js";
-import { difference } from "./difference.js";
 import { plain } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
 import { applied, child, MapNode, type Node } from "./tree.js";
@@ -15,7 +14,7 @@ export interface Place {
 }
 
 /** A text that someone listens to. */
-export class Watch {
+export class TextWatch {
   readonly place: Place;
   readonly content: Cell<string>;
   readonly deltas = new Signal<[Delta[], boolean]>();
@@ -27,16 +26,24 @@ export class Watch {
   }
 }
 
+/** The engine's difference of two texts: the one replacement that turns `before` into `after`. */
+export type TextDifference = (before: string, after: string) => [index: number, deleteCount: number, insert: string];
+
 export class View {
   tree = new MapNode();
   readonly doc = new Cell<Untyped>(plain(this.tree) as Untyped);
   readonly rootTexts = new Map<string, TextNode>();
-  readonly watches = new Set<Watch>();
-  /** Without the preview. */
+  readonly watches = new Set<TextWatch>();
+  /** The tree without the preview. */
   #stored = this.tree;
   #preview: WireEdit[] = [];
   #batches: [edits: WireEdit[], local: boolean][] = [];
   #previewChanged = false;
+  readonly #difference: TextDifference;
+
+  constructor(difference: TextDifference) {
+    this.#difference = difference;
+  }
 
   apply(edits: WireEdit[], local: boolean): void {
     this.#stored = applied(this.#stored, edits);
@@ -65,11 +72,8 @@ export class View {
       if (exact) {
         for (const [delta, local] of exact) watch.deltas.emit(delta, local);
       } else if (before !== after) {
-        const { index, deleteCount, insert } = difference(before, after);
-        watch.deltas.emit(
-          deltaOf(index, deleteCount, insert),
-          batches.every(([, local]) => local),
-        );
+        const isLocal = batches.every(([, local]) => local);
+        watch.deltas.emit(deltaOf(...this.#difference(before, after)), isLocal);
       }
       watch.content.value = after;
     }

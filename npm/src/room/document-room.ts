@@ -1,5 +1,5 @@
 import { Cell, Signal } from "../cell.js";
-import { View } from "../document/view.js";
+import { type TextDifference, View } from "../document/view.js";
 import type { RoomEvent, WireAwareness } from "../engine/events.js";
 import type { FullHost } from "../engine/full.js";
 import { CoroomError } from "../error.js";
@@ -12,7 +12,7 @@ const PATIENCE_MS = 3_000;
 
 /** An open room with its document. */
 export class DocumentRoom extends OpenRoom {
-  readonly view = new View();
+  readonly view: View;
   readonly locks: LockBook;
   readonly revision = new Cell(0);
   readonly saved = new Cell<Saved>("relay");
@@ -33,8 +33,9 @@ export class DocumentRoom extends OpenRoom {
   changing = false;
   readonly #host: FullHost;
 
-  constructor(host: FullHost, id: number, name: string) {
+  constructor(host: FullHost, id: number, name: string, textDifference: TextDifference) {
     super(host, id, name);
+    this.view = new View(textDifference);
     this.#host = host;
     this.locks = new LockBook(this);
   }

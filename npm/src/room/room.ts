@@ -4,8 +4,9 @@ import { record } from "../document/draft.js";
 import { keysOf, stepsOf } from "../document/paths.js";
 import { TextNode } from "../document/text-node.js";
 import { encodeValue, isPlainObject } from "../document/values.js";
-import type { WireEdit } from "../document/wire.js";
-import type { FullHandle, FullHost } from "../engine/full.js";
+import type { TextDifference } from "../document/view.js";
+import type { WireOperation } from "../document/wire.js";
+import type { FullBuild, FullHandle, FullHost } from "../engine/full.js";
 import { CoroomError, checkString, invalid } from "../error.js";
 import type { JoinOptions, Room } from "../types.js";
 import { DocumentRoom } from "./document-room.js";
@@ -39,7 +40,8 @@ export async function joinRoom(
     stopProgress = onProgress && reportProgress(room, onProgress);
   };
   try {
-    const make = (id: number, full: string): DocumentRoom => new DocumentRoom(host, id, full);
+    const make = (id: number, full: string, build: FullBuild): DocumentRoom =>
+      new DocumentRoom(host, id, full, build.textDifference as TextDifference);
     const handle = new Handle(
       host,
       await host.open(name, options, { make, begin, pass, document: [encodeValue(initial, []), create] }),
@@ -73,10 +75,10 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
     handle.call((engine, id) => engine.step(id, redo, required));
   };
   const editor: Editor = {
-    submit: (edits, options) => {
+    submit: (operations, options) => {
       checkNotChanging();
       const group = options?.undoGroup === undefined ? undefined : checkString("`undoGroup`", options.undoGroup);
-      if (edits.length > 0) handle.call((engine, id) => engine.change(id, edits, group, required));
+      if (operations.length > 0) handle.call((engine, id) => engine.change(id, operations, group, required));
     },
     undo: step(false),
     redo: step(true),
@@ -94,14 +96,14 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
     change: (edit, options) => {
       checkNotChanging();
       if (typeof edit !== "function") throw invalid("change() takes a function that edits the draft");
-      let edits: WireEdit[];
+      let operations: WireOperation[];
       room.changing = true;
       try {
-        edits = record(room.view.tree, edit);
+        operations = record(room.view.tree, edit);
       } finally {
         room.changing = false;
       }
-      editor.submit(edits, options);
+      editor.submit(operations, options);
     },
     text: (path) => textOf(handle, editor, { root: null, path: stepsOf(keysOf(path), room.view.tree) }),
     rootText: (name) => {

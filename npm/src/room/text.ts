@@ -1,13 +1,13 @@
 import type { TextNode } from "../document/text-node.js";
-import { shown } from "../document/values.js";
-import { type Place, Watch } from "../document/view.js";
-import { TYPE, type WireEdit } from "../document/wire.js";
+import { formatPath } from "../document/values.js";
+import { type Place, TextWatch } from "../document/view.js";
+import { TYPE, type WireOperation, withId } from "../document/wire.js";
 import type { FullHandle } from "../engine/full.js";
 import { checkString, invalid } from "../error.js";
 import type { EditOptions, Text } from "../types.js";
 
 export interface Editor {
-  submit(edits: WireEdit[], options?: EditOptions): void;
+  submit(operations: WireOperation[], options?: EditOptions): void;
   undo(): void;
   redo(): void;
 }
@@ -19,11 +19,11 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
   const present = (): TextNode => {
     const content = room.view.textAt(place);
     if (content === undefined)
-      throw invalid(`${shown(path)} is not a text(): make it with text("…"), or edit it with change`);
+      throw invalid(`${formatPath(path)} is not a text(): make it with text("…"), or edit it with change`);
     return content;
   };
   const get = (): string => room.view.textAt(place)?.value ?? "";
-  const watch = new Watch(place, present().value);
+  const watch = new TextWatch(place, present().value);
   /** Only a text that someone listens to is looked at after each change. */
   const listening = (listen: () => () => void): (() => void) => {
     if (watch.listeners++ === 0) watch.content.value = get();
@@ -42,7 +42,7 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
       throw invalid(`the count is ${deleteCount}: use a whole number, 0 or more`);
     if (deleteCount > 0) checkPosition(content, index + deleteCount, "the end of the deletion");
     if (checkString("the text to insert", insert) || deleteCount)
-      submit([[TYPE, root, path, index, deleteCount, insert]], options);
+      submit([withId<WireOperation>(content.id, [TYPE, root, path, index, deleteCount, insert])], options);
   };
   return {
     get,

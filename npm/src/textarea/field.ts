@@ -1,5 +1,5 @@
-import { difference } from "../document/difference.js";
 import type { Edit, Selection } from "./alignment.js";
+import { changedRange } from "./changed-range.js";
 
 const LONE_SURROGATE = /\p{Surrogate}/gu;
 const ENDS_IN_HALF_A_PAIR = /[\ud800-\udbff]$/;
@@ -42,7 +42,7 @@ export class Field {
 
     // An edit ends at the caret. That tells which "a" is the new one when "aa" becomes "aaa".
     const tail = !splitsPair && before.endsWith(after.slice(caret)) ? after.length - caret : 0;
-    const edit = difference(before.slice(0, before.length - tail), after.slice(0, after.length - tail));
+    const edit = changedRange(before.slice(0, before.length - tail), after.slice(0, after.length - tail));
     const index = this.#inSource(source, edit.index);
     return { index, deleteCount: this.#inSource(source, edit.index + edit.deleteCount) - index, insert: edit.insert };
   }

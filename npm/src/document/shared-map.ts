@@ -3,7 +3,7 @@ const RECENT = 64;
 const GONE = Symbol();
 
 /** A map whose copies share almost everything, so that changing one key of 10,000 does not copy 10,000. */
-export class Table<T> {
+export class SharedMap<T> {
   #shared: ReadonlyMap<string, T>;
   #recent: Map<string, T | typeof GONE>;
   #size: number;
@@ -30,9 +30,9 @@ export class Table<T> {
     this.#recent.set(key, value === undefined ? GONE : value);
   }
 
-  copy(): Table<T> {
+  copy(): SharedMap<T> {
     if (this.#recent.size > RECENT) [this.#shared, this.#recent] = [this.whole(), new Map()];
-    return new Table(this.#shared, new Map(this.#recent), this.#size);
+    return new SharedMap(this.#shared, new Map(this.#recent), this.#size);
   }
 
   whole(): ReadonlyMap<string, T> {

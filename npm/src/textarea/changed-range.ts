@@ -1,17 +1,11 @@
-/** One replacement in a text. */
-export interface Splice {
-  index: number;
-  deleteCount: number;
-  insert: string;
-}
+import { splitsPair } from "../document/text-node.js";
+import type { Edit } from "./alignment.js";
 
-/** Whether `index` lies between the two halves of a surrogate pair. */
-export function splitsPair(text: string, index: number): boolean {
-  return (text.charCodeAt(index) & 0xfc00) === 0xdc00 && (text.charCodeAt(index - 1) & 0xfc00) === 0xd800;
-}
-
-/** The one splice that turns `before` into `after`, leaving their common start and end alone. */
-export function difference(before: string, after: string): Splice {
+/**
+ * The one stretch in which two values of a field differ, since a browser does not say what a key replaced. It does not
+ * ask the engine: `bindTextarea` takes any `Text`, also an application's own in a page that has loaded no engine.
+ */
+export function changedRange(before: string, after: string): Edit {
   const shorter = Math.min(before.length, after.length);
   let start = 0;
   while (start < shorter && before[start] === after[start]) start++;
