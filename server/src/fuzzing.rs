@@ -7,13 +7,14 @@ use coroom_document::update;
 use coroom_protocol::frame::{self, Assembler, Record};
 use coroom_protocol::message::{ToClient, ToRelay};
 use coroom_protocol::{Error, Limits, digest, session_code, varint};
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::archive::{format, y_sweet};
 use crate::doors::yjs::wire;
+use crate::model::DocumentState;
 use crate::room::nesting::Nesting;
-use crate::store::revisions::State;
-use crate::{crdt, json_text};
+use crate::{json_text, workers};
 
 pub struct Parser {
     pub name: &'static str,
@@ -66,29 +67,30 @@ fn update_samples() -> Vec<Vec<u8>> {
 }
 
 /// Of updates that each follow their length, those that a room would store.
-fn admitted(mut rest: &[u8]) -> State {
+fn admitted(mut rest: &[u8]) -> DocumentState {
     let (limit, mut nesting) = (Limits::default().nesting, Nesting::default());
     let updates = std::iter::from_fn(|| varint::read_bytes(&mut rest))
         .filter(|update| update::scan(update, limit).is_ok() && nesting.admit(update, limit).is_ok());
-    State { updates: updates.map(Bytes::copy_from_slice).collect(), ..State::empty(0) }
+    DocumentState { updates: updates.map(Bytes::copy_from_slice).collect(), ..DocumentState::empty(0) }
 }
 
 /// All that the relay's own process does with updates.
 fn read_updates(bytes: &[u8]) -> bool {
     let state = admitted(bytes);
-    crdt::coverage(&state).unwrap().state_vector();
+    workers::coverage(&state).unwrap().state_vector();
     !state.updates.is_empty() && update::merge(&state.updates).is_ok()
 }
 
 /// What a worker does with them. Given minutes, libFuzzer finds the faults of yrs that workers are there to contain.
 fn read_document(bytes: &[u8]) -> bool {
     let state = admitted(bytes);
-    let earlier = State { updates: state.updates[..state.updates.len() / 2].to_vec(), ..State::empty(0) };
+    let earlier =
+        DocumentState { updates: state.updates[..state.updates.len() / 2].to_vec(), ..DocumentState::empty(0) };
     let work = || {
-        let snapshot = crdt::compact(&state)?;
-        crdt::json::read(&State { snapshot, ..State::empty(0) })?;
-        crdt::diff(&state, &[1, 1, 3])?;
-        crdt::restore(&state, &earlier)
+        let snapshot = workers::compact(&state)?;
+        workers::json::read(&DocumentState { snapshot, ..DocumentState::empty(0) })?;
+        workers::diff(&state, &[1, 1, 3])?;
+        workers::restore(&state, &earlier)
     };
     !state.updates.is_empty() && work().is_ok()
 }

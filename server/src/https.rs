@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::StartError;
+use crate::model::StartError;
 
 /// Makes TLS usable by Redis, OTLP and HTTP clients, unless the application has chosen its own provider.
 #[allow(

@@ -20,18 +20,21 @@ mod cli;
 mod clock;
 mod cluster;
 mod config;
-mod crdt;
 mod doors;
 mod gate;
 mod history;
 mod https;
 mod json_text;
+mod model;
+mod operations;
+mod outbox;
 mod relay;
 mod room;
 mod router;
 mod store;
 mod telemetry;
 mod webhooks;
+mod workers;
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
@@ -40,9 +43,10 @@ pub mod fuzzing;
 mod tests;
 
 pub use async_trait::async_trait;
-pub use auth::{Authorizer, Caller, GroupVisibility, Identity, Person, Tokens, VisibilityPolicy};
+pub use auth::{Authorizer, Caller, GroupVisibility, Identity, Tokens, VisibilityPolicy};
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use config::{Config, Quotas, Webhook, Worker};
 pub use coroom_protocol::{Access, Code, Error, Limits, RoomName};
-pub use relay::{Builder, Relay, StartError};
+pub use model::{Person, StartError};
+pub use relay::{Builder, Relay};

@@ -1,6 +1,5 @@
 //! A running relay, put together from its parts.
 
-use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,32 +9,22 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::auth::{Authorizer, GroupVisibility, OpenMode, VisibilityPolicy};
-use crate::cluster::{Links, Local, Ownership, Redis};
-use crate::crdt::{Costly, Workers, check_worker};
+use crate::cluster::{Local, Ownership, Redis};
 use crate::doors::{self, Doors};
 use crate::gate::Gate;
+use crate::model::StartError;
 use crate::room::Rules;
-use crate::router::{Committer, Jobs, Router};
+use crate::router::{Backplane, Committer, Jobs, Router};
 use crate::store::{self, Guard, Store};
 use crate::webhooks::Webhooks;
-use crate::{Config, Limits, clock, history};
+use crate::workers::{TenantWorkQueue, Workers, check_worker};
+use crate::{Config, Limits, clock, history, operations};
 
 /// Shorter than the ten seconds that Docker allows before it kills.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// Leaves a worker, and most of the database connections, to people who are waiting.
 const SNAPSHOTS_AT_ONCE: usize = 2;
-
-/// Why a relay cannot start, in one line.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct StartError(String);
-
-impl StartError {
-    pub(crate) fn new(message: impl Display) -> Self {
-        Self(message.to_string().replace('\n', " "))
-    }
-}
 
 /// Chooses a relay's [`Authorizer`] and [`VisibilityPolicy`].
 pub struct Builder {
@@ -47,7 +36,7 @@ pub struct Builder {
 /// Serve its [`router`](Self::router), and call [`shutdown`](Self::shutdown) before the process ends.
 pub struct Relay {
     pub(crate) doors: Arc<Doors>,
-    links: Option<Links>,
+    backplane: Option<Backplane>,
     _background: JoinSet<()>,
     _guard: Guard,
 }
@@ -74,12 +63,12 @@ impl Builder {
         let Self { config, authorizer, visibility } = self;
         let guard = store.guard(config.redis_url.is_some()).await.map_err(StartError::new)?;
         let (webhooks, user_events) = config.webhook.as_ref().map(Webhooks::new).transpose()?.unzip();
-        let (ownership, backplane): (Arc<dyn Ownership>, _) = match &config.redis_url {
+        let (ownership, subscribed): (Arc<dyn Ownership>, _) = match &config.redis_url {
             Some(url) => {
                 let failed =
                     |cause| StartError::new(format!("cannot use Redis at {}: {cause}", without_credentials(url)));
                 let redis = Redis::connect(url).await.map_err(failed)?;
-                (redis.clone(), Some((Links::new(redis.clone()), redis.subscribe().await.map_err(failed)?)))
+                (redis.clone(), Some((Backplane::new(redis.clone()), redis.subscribe().await.map_err(failed)?)))
             }
             None => (Arc::new(Local::default()), None),
         };
@@ -90,28 +79,29 @@ impl Builder {
             announce_after: config.webhook.as_ref().map(|webhook| clock::millis(webhook.debounce)),
             visibility: visibility.clone(),
         };
-        let costly = Arc::new(Costly::new(config.quotas.costly_queue));
+        let work_queue = Arc::new(TenantWorkQueue::new(config.quotas.costly_queue));
         let workers = Arc::new(Workers::new(config.worker.clone()));
         let committer = Committer::start(store.clone());
         let jobs = Jobs {
             store: store.clone(),
             committer,
-            costly: costly.clone(),
+            work_queue: work_queue.clone(),
             workers: workers.clone(),
-            snapshots: Semaphore::new(SNAPSHOTS_AT_ONCE),
+            snapshot_permits: Semaphore::new(SNAPSHOTS_AT_ONCE),
             webhooks: webhooks.clone(),
             history: clock::millis(config.history),
         };
-        let links = backplane.as_ref().map(|(links, _)| links.clone());
-        let router = Router::new(rules, jobs, ownership.clone(), links.clone());
+        let backplane = subscribed.as_ref().map(|(backplane, _)| backplane.clone());
+        let router = Router::new(rules, jobs, ownership.clone(), backplane.clone());
 
         let mut background = JoinSet::new();
         background.spawn(history::keep_pruning(store.clone(), workers.clone(), config.history));
-        if let Some((links, subscription)) = backplane {
-            background.spawn(links.keep_receiving(router.clone(), subscription));
+        if let Some((backplane, subscription)) = subscribed {
+            background.spawn(backplane.keep_receiving(router.clone(), subscription));
         }
         if let Some((webhooks, user_events)) = webhooks.zip(user_events) {
-            background.spawn(webhooks.run(store.clone(), router.clone(), user_events));
+            background.spawn(webhooks.run(store.clone(), user_events));
+            background.spawn(operations::keep_opening_unannounced_rooms(store.clone(), router.clone()));
         }
 
         let open = authorizer.is_none();
@@ -131,13 +121,13 @@ impl Builder {
             store,
             ownership,
             visibility,
-            costly,
+            work_queue,
             workers,
             draining: CancellationToken::new(),
             closing: CancellationToken::new(),
             sockets: TaskTracker::new(),
         };
-        Ok(Relay { doors: Arc::new(doors), links, _background: background, _guard: guard })
+        Ok(Relay { doors: Arc::new(doors), backplane, _background: background, _guard: guard })
     }
 }
 
@@ -160,8 +150,8 @@ impl Relay {
             doors.closing.cancel();
             doors.sockets.close();
             doors.sockets.wait().await;
-            if let Some(links) = &self.links {
-                links.flush().await;
+            if let Some(backplane) = &self.backplane {
+                backplane.flush().await;
             }
             doors.store.close().await;
         };

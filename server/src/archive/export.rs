@@ -7,7 +7,8 @@ use coroom_protocol::{Code, Error, Millis, RoomName};
 use super::Progress;
 use super::format::{Heading, Room, Writer};
 use crate::history::Packer;
-use crate::store::{Contents, Header, Keep, RoomKey, RoomQuery, Store, revisions};
+use crate::model::{Header, Keep, RoomContents, RoomKey, RoomQuery};
+use crate::store::{Store, revisions};
 
 const PAGE: u32 = 1_000;
 /// A running relay may pack or prune the log between two pages, which shows as a gap. The room is then read again.
@@ -75,11 +76,11 @@ async fn read_room(store: &dyn Store, key: &RoomKey) -> Result<Room, Error> {
         || Code::NotFound.because(format!("the tenant {:?} has no room {} in this database", key.tenant, key.name));
     let Header { id, epoch, created_at, deleted, session, removals, .. } =
         store.header(key).await?.ok_or_else(missing)?;
-    let mut contents = Contents {
+    let mut contents = RoomContents {
         versions: store.versions(id).await?,
         members: store.members(id).await?,
         removals,
-        ..Contents::default()
+        ..RoomContents::default()
     };
     let head = revisions::head(store, id).await?;
     // Nobody is present in the copy.

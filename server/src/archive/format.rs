@@ -6,7 +6,7 @@ use coroom_document::update::scan_stored;
 use coroom_protocol::{Checkpoint, Code, Error, Millis, check_label, digest, frame};
 use serde::{Deserialize, Serialize};
 
-use crate::store::{Contents, Keep, LogRow, Member, RoomKey, Session, Snapshot, Version};
+use crate::model::{Keep, LogRow, Member, RoomContents, RoomKey, Session, Snapshot, Version};
 
 pub const MAGIC: &[u8] = b"coroom-archive ";
 const VERSION_LINE: &[u8] = b"1\n";
@@ -46,13 +46,13 @@ pub struct Heading {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Room {
     pub heading: Heading,
-    pub contents: Contents,
+    pub contents: RoomContents,
 }
 
 impl Room {
     /// Checks that the room would open: every update is well formed, and the log is unbroken from a sound start.
     pub fn check(&self) -> Result<(), Error> {
-        let Contents { log, snapshots, versions, members, removals } = &self.contents;
+        let RoomContents { log, snapshots, versions, members, removals } = &self.contents;
         let fault = |what: &str| Code::Corrupt.because(format!("{} is damaged: {what}", self.heading.key.name));
         let users = members
             .iter()
@@ -134,7 +134,7 @@ impl<R: Read> Reader<R> {
         if reader.take(MAGIC.len() as u64)? != MAGIC || reader.take(VERSION_LINE.len() as u64)? != VERSION_LINE {
             return Err(Code::Invalid.because("the archive is of a newer format, or its first line is damaged: import it with the relay that wrote it"));
         }
-        if reader.read_contents()? != Contents::default() {
+        if reader.read_contents()? != RoomContents::default() {
             return Err(reader.damaged());
         }
         Ok(reader)
@@ -145,8 +145,8 @@ impl<R: Read> Reader<R> {
         Ok(Some(Room { heading, contents: self.read_contents()? }))
     }
 
-    fn read_contents(&mut self) -> Result<Contents, Error> {
-        let mut contents = Contents::default();
+    fn read_contents(&mut self) -> Result<RoomContents, Error> {
+        let mut contents = RoomContents::default();
         loop {
             let expected = self.chain.checksum;
             match self.record()? {
@@ -208,16 +208,16 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::store::Entry;
+    use crate::model::Entry;
 
     fn sample() -> (Room, Vec<u8>) {
         let entries = [Entry { user: "ada".into(), at: 7, update: update::EMPTY.into() }];
         let key = RoomKey { tenant: "acme".into(), name: RoomName::parse("board/1").unwrap() };
         let heading = Heading { key, epoch: 2, created_at: 5, deleted: false, session: None };
-        let contents = Contents {
+        let contents = RoomContents {
             log: vec![LogRow::packed(Checkpoint::default(), &entries)],
             removals: [("bob".into(), 9)].into(),
-            ..Contents::default()
+            ..RoomContents::default()
         };
         let (room, mut writer) = (Room { heading, contents }, Writer::new(Vec::new()).unwrap());
         writer.write(room.clone()).unwrap();

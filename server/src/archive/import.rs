@@ -11,9 +11,9 @@ use json_patch::jsonptr::PointerBuf;
 
 use super::format::{Heading, MAGIC, Reader, Room};
 use super::{Progress, y_sweet};
-use crate::store::revisions::State;
-use crate::store::{Contents, Entry, LogRow, NewRoom, RoomKey, Store};
-use crate::{clock, crdt, json_text};
+use crate::model::{DocumentState, Entry, LogRow, NewRoom, RoomContents, RoomKey};
+use crate::store::Store;
+use crate::{clock, json_text, workers};
 
 /// Where the content goes. An archive names its own rooms, unless these say otherwise.
 pub struct Target {
@@ -80,7 +80,7 @@ async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Targ
     let mut bytes = Vec::new();
     open(path)?.take(u64::from(limits.room_bytes) * 4 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     limits.check_room(bytes.len().div_ceil(4))?;
-    let update = crdt::on_thread(move || match update::scan(&bytes, limits.nesting) {
+    let update = workers::on_thread(move || match update::scan(&bytes, limits.nesting) {
         _ if y_sweet::recognises(&bytes) => merged(y_sweet::updates(&bytes.into())?, &limits),
         // A Yjs state may well start with a byte that looks like JSON, but JSON never passes the scan.
         Ok(_) => merged(vec![bytes.into()], &limits),
@@ -103,13 +103,13 @@ async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Targ
     let log = (update != update::EMPTY)
         .then(|| LogRow::loose(Checkpoint::default(), &[Entry { user: "import".into(), at: now, update }]));
     let heading = Heading { key, epoch: 0, created_at: now, deleted: false, session: None };
-    Ok(Room { heading, contents: Contents { log: log.into_iter().collect(), ..Contents::default() } })
+    Ok(Room { heading, contents: RoomContents { log: log.into_iter().collect(), ..RoomContents::default() } })
 }
 
 fn merged(updates: Vec<Bytes>, limits: &Limits) -> Result<Bytes, Error> {
     let damaged = |error| Code::Corrupt.because(format!("the file is a damaged Yjs state: {error}"));
     updates.iter().try_for_each(|part| update::scan(part, limits.nesting).map(drop)).map_err(damaged)?;
-    crdt::compact(&State { updates, ..State::empty(0) }).map_err(damaged)
+    workers::compact(&DocumentState { updates, ..DocumentState::empty(0) }).map_err(damaged)
 }
 
 async fn put(store: &dyn Store, Room { heading, contents }: Room) -> Result<(), Error> {

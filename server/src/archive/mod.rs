@@ -9,7 +9,7 @@ pub use export::export;
 pub use format::may_replace;
 pub use import::{Target, import};
 
-use crate::store::RoomKey;
+use crate::model::RoomKey;
 
 /// Told how far the work has got.
 pub trait Progress: Sync {

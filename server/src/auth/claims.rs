@@ -7,7 +7,8 @@ use coroom_protocol::{Access, DEFAULT_TENANT, Millis};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Number, Value};
 
-use super::{Identity, Person};
+use super::Identity;
+use crate::model::Person;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Claims {

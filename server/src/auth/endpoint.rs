@@ -8,7 +8,8 @@ use reqwest::StatusCode;
 use serde_json::{Map, Value, json};
 
 use super::{Authorizer, Caller, Claims, Identity, Tokens};
-use crate::{StartError, clock, https};
+use crate::model::StartError;
+use crate::{clock, https};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 

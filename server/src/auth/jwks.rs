@@ -6,7 +6,8 @@ use coroom_protocol::{Code, Error, Millis};
 use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, DecodingKey};
 
-use crate::{StartError, clock, https};
+use crate::model::StartError;
+use crate::{clock, https};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 /// A key that the provider has withdrawn stops working within this time.

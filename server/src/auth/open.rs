@@ -3,8 +3,9 @@
 use async_trait::async_trait;
 use coroom_protocol::{Access, Error};
 
-use super::{Authorizer, Caller, Identity, Person};
+use super::{Authorizer, Caller, Identity};
 use crate::clock;
+use crate::model::Person;
 
 /// Everyone is who they say they are, with `write` and `admin`.
 pub struct OpenMode;

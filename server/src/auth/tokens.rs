@@ -7,7 +7,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
 
 use super::jwks::KeySet;
 use super::{Authorizer, Caller, Claims, Identity};
-use crate::StartError;
+use crate::model::StartError;
 
 const SECRET_BYTES: usize = 32;
 

@@ -3,7 +3,7 @@
 use async_trait::async_trait;
 use coroom_protocol::RoomName;
 
-use super::Person;
+use crate::model::Person;
 
 /// Gates rooms and filters their participants, on every door. Tenants are apart whatever it answers, and users always
 /// see themselves.

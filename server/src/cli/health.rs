@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 
 use super::listener::{DEFAULT_ADDRESS, address};
-use crate::StartError;
+use crate::model::StartError;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
 
-use crate::StartError;
+use crate::model::StartError;
 
 /// Coroom's relay: stores and routes the updates of shared rooms.
 #[derive(Parser)]
@@ -67,7 +67,7 @@ pub fn main() -> ExitCode {
         Command::Export(options) => block_on(transfer::export(options)),
         Command::Import(options) => block_on(transfer::import(options)),
         Command::Health(options) => health::run(&options),
-        Command::Worker { memory_bytes } => crate::crdt::serve_as_worker(memory_bytes).map_err(StartError::new),
+        Command::Worker { memory_bytes } => crate::workers::serve_as_worker(memory_bytes).map_err(StartError::new),
     };
     result.map_or_else(
         |error| {

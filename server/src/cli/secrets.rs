@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::{Config, StartError};
+use crate::Config;
+use crate::model::StartError;
 
 #[derive(Args)]
 pub struct Secret {

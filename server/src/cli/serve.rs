@@ -11,7 +11,8 @@ use super::limits::LimitOptions;
 use super::listener::{self, DEFAULT_ADDRESS, address};
 use super::secrets::{Database, Secret, value_or_file};
 use crate::auth::Endpoint;
-use crate::{Builder, Config, Relay, StartError, Tokens, Webhook, telemetry};
+use crate::model::StartError;
+use crate::{Builder, Config, Relay, Tokens, Webhook, telemetry};
 
 #[derive(Args)]
 pub struct Options {

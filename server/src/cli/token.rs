@@ -8,7 +8,8 @@ use serde_json::{Map, Value};
 
 use super::secrets::Secret;
 use crate::auth::{self, Claims, Identity};
-use crate::{StartError, clock};
+use crate::clock;
+use crate::model::StartError;
 
 #[derive(Args)]
 pub struct Options {

@@ -11,10 +11,9 @@ use json_patch::jsonptr::PointerBuf;
 
 use super::limits::Size;
 use super::secrets::Database;
-use crate::StartError;
 use crate::archive::{self, Progress, Target};
+use crate::model::{RoomKey, StartError};
 use crate::relay::open_store;
-use crate::store::RoomKey;
 
 #[derive(Args)]
 pub struct ExportOptions {

@@ -10,9 +10,8 @@ use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use super::{Activity, Lease, NodeId, Ownership};
-use crate::auth::Person;
 use crate::clock;
-use crate::store::RoomKey;
+use crate::model::{Person, RoomKey};
 
 #[derive(Default)]
 pub struct Local {
@@ -43,7 +42,7 @@ impl Ownership for Local {
         self.claimed.lock().remove(room);
     }
 
-    async fn touch(&self, person: &Person, mut activity: Activity) -> Result<(), Error> {
+    async fn record_activity(&self, person: &Person, mut activity: Activity) -> Result<(), Error> {
         let (mut users, key) = (self.users.lock(), (person.tenant.clone(), person.user.clone()));
         if users.len() == users.capacity() {
             users.retain(|_, known| known.until > activity.seen_at);

@@ -1,6 +1,5 @@
-//! Which node owns a room, and how nodes reach each other.
+//! Which node owns a room, which users are online, and the Redis channels that nodes talk over.
 
-mod links;
 mod local;
 mod redis;
 
@@ -9,14 +8,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use async_trait::async_trait;
 use coroom_protocol::{Error, Millis};
-pub use links::Links;
 pub use local::Local;
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
 pub use self::redis::Redis;
-use crate::auth::Person;
-use crate::store::RoomKey;
+use crate::model::{Person, RoomKey};
 
 /// Random for each start of a process.
 pub type NodeId = u64;
@@ -33,7 +30,7 @@ pub trait Ownership: Send + Sync + 'static {
     async fn release(&self, room: &RoomKey);
 
     /// Notes that a user is online until `until`, and was last active at `active_at` unless later is known.
-    async fn touch(&self, person: &Person, activity: Activity) -> Result<(), Error>;
+    async fn record_activity(&self, person: &Person, activity: Activity) -> Result<(), Error>;
     /// For each user, their activity if it has not run out.
     async fn activity(&self, tenant: &str, users: &[String]) -> Result<Vec<Option<Activity>>, Error>;
 }

@@ -13,29 +13,28 @@ use redis::{RedisError, Script};
 use tokio_util::sync::CancellationToken;
 
 use super::{Activity, Lease, NodeId, Ownership};
-use crate::auth::Person;
-use crate::store::RoomKey;
+use crate::model::{Person, RoomKey};
 use crate::{clock, https};
 
 const LEASE_MS: Millis = 10_000;
 const RENEW_EVERY: Duration = Duration::from_secs(1);
 /// A node gives its rooms up this long after its last renewal, well before its leases end. So when Redis loses its
-/// memory, waiting this long is enough to be sure that no old owner is still at work.
+/// data, waiting this long is enough to be sure that no old owner is still at work.
 const VALID_MS: Millis = 4_000;
 const TIMEOUT: Duration = Duration::from_secs(2);
 const KEYS_PER_SCRIPT: usize = 500;
 
-/// Present for as long as Redis remembers what it was told.
-const MEMORY_KEY: &str = "coroom:memory";
+/// Present until Redis loses its data.
+const MARKER_KEY: &str = "coroom:memory";
 /// While present, no room may be claimed.
 const PAUSE_KEY: &str = "coroom:pause";
 
-const NOTICE_AMNESIA: &str =
+const DETECT_DATA_LOSS: &str =
     "if redis.call('SET', KEYS[1], 1, 'NX') then redis.call('SET', KEYS[2], 1, 'PX', ARGV[3]) end";
 
 static CLAIM: LazyLock<Script> = LazyLock::new(|| {
     Script::new(&format!(
-        "{NOTICE_AMNESIA}
+        "{DETECT_DATA_LOSS}
          if redis.call('EXISTS', KEYS[2]) == 1 then return 0 end
          if redis.call('SET', KEYS[3], ARGV[1], 'NX', 'PX', ARGV[2]) then return 1 end
          if redis.call('GET', KEYS[3]) == ARGV[1] then return redis.call('PEXPIRE', KEYS[3], ARGV[2]) end
@@ -46,7 +45,7 @@ static CLAIM: LazyLock<Script> = LazyLock::new(|| {
 /// A lease that Redis has forgotten is put back during the pause, when nobody else can have claimed it.
 static RENEW: LazyLock<Script> = LazyLock::new(|| {
     Script::new(&format!(
-        "{NOTICE_AMNESIA}
+        "{DETECT_DATA_LOSS}
          local paused, kept = redis.call('EXISTS', KEYS[2]) == 1, {{}}
          for i = 3, #KEYS do
            local owner = redis.call('GET', KEYS[i])
@@ -59,7 +58,7 @@ static RENEW: LazyLock<Script> = LazyLock::new(|| {
 static RELEASE: LazyLock<Script> =
     LazyLock::new(|| Script::new("return redis.call('GET', KEYS[1]) == ARGV[1] and redis.call('DEL', KEYS[1]) or 0"));
 
-static TOUCH: LazyLock<Script> = LazyLock::new(|| {
+static RECORD_ACTIVITY: LazyLock<Script> = LazyLock::new(|| {
     Script::new(
         "local known = redis.call('HGET', KEYS[1], 'active')
          redis.call('HSET', KEYS[1], 'record', ARGV[1], 'active', known and tonumber(known) > tonumber(ARGV[2]) and known or ARGV[2])
@@ -85,7 +84,7 @@ impl Redis {
             .set_response_timeout(Some(TIMEOUT));
         let mut connection = ConnectionManager::new_with_config(client.clone(), config).await?;
         let valid_until = Arc::new(AtomicU64::new(clock::now() + VALID_MS));
-        redis::cmd("SET").arg(MEMORY_KEY).arg(1).exec_async(&mut connection).await?;
+        redis::cmd("SET").arg(MARKER_KEY).arg(1).exec_async(&mut connection).await?;
         let this = Arc::new(Self { node: rand::random(), client, connection, leases: Mutex::default(), valid_until });
         tokio::spawn(keep_renewing(Arc::downgrade(&this)));
         Ok(this)
@@ -110,7 +109,7 @@ impl Redis {
     }
 
     fn lease_script<'a>(&self, script: &'a Script, rooms: &[Vec<u8>]) -> redis::ScriptInvocation<'a> {
-        let mut call = script.key(MEMORY_KEY);
+        let mut call = script.key(MARKER_KEY);
         call.key(PAUSE_KEY).key(rooms).arg(self.node).arg(LEASE_MS).arg(VALID_MS);
         call
     }
@@ -178,8 +177,8 @@ impl Ownership for Redis {
         let _ = RELEASE.key(room).arg(self.node).invoke_async::<()>(&mut self.connection.clone()).await;
     }
 
-    async fn touch(&self, person: &Person, activity: Activity) -> Result<(), Error> {
-        let mut call = TOUCH.key(user_key(&person.tenant, &person.user));
+    async fn record_activity(&self, person: &Person, activity: Activity) -> Result<(), Error> {
+        let mut call = RECORD_ACTIVITY.key(user_key(&person.tenant, &person.user));
         call.arg(frame::encode(&activity)).arg(activity.active_at).arg(activity.until.saturating_sub(activity.seen_at));
         call.invoke_async(&mut self.connection.clone()).await.map_err(failed)
     }

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use crate::Quotas;
-use crate::auth::Person;
+use crate::model::Person;
 
 /// A tenant, with a user or without.
 type Account = (String, Option<String>);

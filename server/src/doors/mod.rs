@@ -22,10 +22,10 @@ use tower_http::services::ServeDir;
 use crate::Config;
 use crate::auth::VisibilityPolicy;
 use crate::cluster::Ownership;
-use crate::crdt::{Costly, Workers};
 use crate::gate::Gate;
 use crate::router::Router;
 use crate::store::Store;
+use crate::workers::{TenantWorkQueue, Workers};
 
 /// What every door works with.
 pub struct Doors {
@@ -37,7 +37,7 @@ pub struct Doors {
     pub store: Arc<dyn Store>,
     pub ownership: Arc<dyn Ownership>,
     pub visibility: Arc<dyn VisibilityPolicy>,
-    pub costly: Arc<Costly>,
+    pub work_queue: Arc<TenantWorkQueue>,
     pub workers: Arc<Workers>,
     pub allowances: Allowances,
     /// The relay is stopping, and takes no new sockets.

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use axum::extract::{Request, State};
 use axum::response::Response;
-
 use coroom_protocol::frame::{self, Assembler, CONNECTION, Channel, FRAME_BYTES, Record};
 use coroom_protocol::message::{DocumentRequest, Join, ToClient, ToRelay, Welcome};
 use coroom_protocol::{Access, Code, Error, RoomName, VERSION};
@@ -21,8 +20,9 @@ use super::stay::{FAN_OUT_COST, Stay};
 use super::websocket::{self, Parting, Reader, Writer};
 use crate::auth::Caller;
 use crate::gate::Visitor;
-use crate::room::Arrival;
-use crate::router::{Outbox, Parcel, Seat};
+use crate::outbox::{Outbox, WireMessage};
+use crate::room::JoinRequest;
+use crate::router::Seat;
 use crate::{clock, telemetry};
 
 pub async fn open(State(doors): State<Arc<Doors>>, request: Request) -> Result<Response, Problem> {
@@ -57,7 +57,7 @@ async fn serve(doors: Arc<Doors>, mut reader: Reader, mut writer: Writer) {
     let last = |error: &Error| {
         let mut packer = frame::Packer::default();
         packer.push(CONNECTION, &frame::encode(&ToClient::Closed(error.clone())));
-        packer.take().into_iter().map(Parcel::from).collect()
+        packer.take().into_iter().map(WireMessage::from).collect()
     };
     writer.close(parting, last).await;
 }
@@ -91,7 +91,7 @@ struct Admitted {
     serial: u64,
     visitor: Arc<Visitor>,
     span: Span,
-    result: Result<Arrival, Error>,
+    result: Result<JoinRequest, Error>,
 }
 
 async fn listen(
@@ -232,7 +232,7 @@ impl Connection<'_> {
                 serial,
                 visitor,
                 span,
-                result: grant.map(|grant| Arrival { grant, instance, state, document }),
+                result: grant.map(|grant| JoinRequest { grant, instance, state, document }),
             }
         }));
         Ok(())

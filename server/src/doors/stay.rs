@@ -65,7 +65,7 @@ impl Stay {
                     until: now + ttl,
                     groups: person.groups.clone(),
                 };
-                tokio::spawn(async move { ownership.touch(&person, activity).await });
+                tokio::spawn(async move { ownership.record_activity(&person, activity).await });
                 self.touched_at = now;
             }
             self.timer

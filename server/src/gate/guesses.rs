@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use coroom_protocol::{Code, Error, Millis};
 use parking_lot::Mutex;
 
-use crate::auth::Person;
 use crate::clock;
+use crate::model::Person;
 
 const FREE_GUESSES: Millis = 10;
 /// After the free ones, one guess comes back this often.

@@ -1,12 +1,13 @@
 //! Passes: signed stand-ins for a session's secret. The key is the session's own, so replacing it voids them all.
 
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use coroom_protocol::{Access, Millis, frame};
 use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 
-use crate::store::{Header, RoomKey};
+use crate::model::{Header, RoomKey};
 
 /// Half of the HMAC, which keeps an invite's QR code coarse enough to scan.
 const TAG_BYTES: usize = 16;

@@ -1,7 +1,11 @@
 //! A room's past: listing it, and keeping it small.
 
-mod stretches;
-mod upkeep;
+mod packing;
+mod pruning;
+mod revision_groups;
+mod snapshots;
 
-pub use stretches::{Stretch, stretches};
-pub use upkeep::{Packer, keep_pruning, snapshot_at, tidy};
+pub use packing::{Packer, thin_and_pack};
+pub use pruning::keep_pruning;
+pub use revision_groups::{RevisionGroup, revision_groups};
+pub use snapshots::snapshot_at;

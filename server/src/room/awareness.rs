@@ -7,7 +7,7 @@ use coroom_protocol::message::{Awareness, DocumentNews, ToClient};
 use coroom_protocol::{Code, Error, PeerId};
 
 use super::{Room, SeatId};
-use crate::auth::Person;
+use crate::model::Person;
 
 /// A provider announces one id, and passes on those of its browser's other tabs.
 const IDS_PER_PEER: usize = 32;
@@ -15,7 +15,7 @@ const IDS_PER_PEER: usize = 32;
 const DEPARTURES_KEPT: usize = 256;
 
 #[derive(Default)]
-pub struct Table {
+pub struct AwarenessTable {
     announced: BTreeMap<u64, Announced>,
     /// Providers echo what they hear. Without these, a late echo would bring a departed id back as the echoer's.
     departed: VecDeque<Awareness>,

@@ -1,4 +1,4 @@
-//! An edit's way: scanned, numbered, committed, and only then acknowledged and passed on.
+//! Edits: each is scanned, numbered, committed, and only then acknowledged and passed on.
 
 use std::collections::BTreeMap;
 
@@ -10,8 +10,7 @@ use coroom_protocol::{Access, Code, Error, PeerId};
 
 use super::log::{Author, Staged};
 use super::{Reply, Room, SeatId};
-use crate::gate::Grant;
-use crate::store::Entry;
+use crate::model::{Entry, Grant};
 
 /// With the database down, a room holds back no more broadcasts and lock requests than this.
 const DEFERRED_LIMIT: usize = 1_000;
@@ -63,15 +62,15 @@ impl Room {
         }
         self.stage(Author::Caller(caller), grant.person().user.clone(), update)?;
         self.members.note_author(grant.person(), self.now);
-        self.pass_on(false);
+        self.deliver_committed(false);
         Ok(None)
     }
 
     fn stage_from(&mut self, id: SeatId, author: Author, update: Bytes) -> Result<(), Error> {
         let Some(user) = self.seats.get(&id).map(|seat| seat.grant.person().user.clone()) else { return Ok(()) };
-        let reach = self.stage(author, user, update)?;
-        self.seats.entry(id).and_modify(|seat| seat.reach = reach);
-        self.pass_on(false);
+        let last_revision = self.stage(author, user, update)?;
+        self.seats.entry(id).and_modify(|seat| seat.last_revision = last_revision);
+        self.deliver_committed(false);
         Ok(())
     }
 
@@ -81,7 +80,7 @@ impl Room {
     }
 
     /// Answers and passes on what no longer waits for a commit.
-    pub(super) fn pass_on(&mut self, commit_ended: bool) {
+    pub(super) fn deliver_committed(&mut self, commit_ended: bool) {
         while let Some(Staged { author, at, entry }) = self.log.as_mut().and_then(|log| log.pop_finished(commit_ended))
         {
             let own = matches!(author, Author::Editor { .. }) && entry.is_some();
@@ -109,12 +108,12 @@ impl Room {
         self.rules.limits.check_broadcast(&event)?;
         serde_json::from_str::<serde_json::Value>(&event)
             .map_err(|cause| Code::Invalid.because(format!("the broadcast is not JSON: {cause}")))?;
-        self.check_deferred_room()?;
+        self.check_deferred_limit()?;
         self.defer(seat.peer, Deferred::Broadcast { peer: seat.peer, event });
         Ok(())
     }
 
-    pub(super) fn check_deferred_room(&self) -> Result<(), Error> {
+    pub(super) fn check_deferred_limit(&self) -> Result<(), Error> {
         if self.deferred.len() >= DEFERRED_LIMIT {
             return Err(Code::Unavailable
                 .because("the relay's database is behind, and this has to wait for it: try again shortly"));
@@ -125,21 +124,21 @@ impl Room {
     /// Lets something out once that peer's earlier edits are. A peer that has no seat is taken to have made them all.
     pub(super) fn defer(&mut self, peer: PeerId, deferred: Deferred) {
         let seat = self.seats.values().find(|seat| seat.peer == peer);
-        let reach = seat.map(|seat| seat.reach).or(self.log.as_ref().map(|log| log.tip().revision));
-        self.deferred.push_back((reach.unwrap_or(0), deferred));
+        let last_revision = seat.map(|seat| seat.last_revision).or(self.log.as_ref().map(|log| log.tip().revision));
+        self.deferred.push_back((last_revision.unwrap_or(0), deferred));
         self.run_deferred();
     }
 
     pub(super) fn run_deferred(&mut self) {
         let head = self.log.as_ref().map_or(0, |log| log.head().revision);
-        for (reach, deferred) in std::mem::take(&mut self.deferred) {
+        for (last_revision, deferred) in std::mem::take(&mut self.deferred) {
             match deferred {
-                _ if reach > head => self.deferred.push_back((reach, deferred)),
+                _ if last_revision > head => self.deferred.push_back((last_revision, deferred)),
                 Deferred::Broadcast { peer, event } => {
                     self.send_where(|_, seat| seat.peer != peer, ToClient::Broadcast { peer, event })
                 }
                 // Only a room with a row can be known, after a crash, to have been open.
-                Deferred::Lock(_) if self.header.is_none() => self.deferred.push_back((reach, deferred)),
+                Deferred::Lock(_) if self.header.is_none() => self.deferred.push_back((last_revision, deferred)),
                 Deferred::Lock(intent) => self.publish_intent(intent),
             }
         }

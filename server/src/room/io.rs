@@ -2,12 +2,10 @@
 
 use bytes::Bytes;
 use coroom_protocol::message::{Holding, ToClient, ToRelay};
-use coroom_protocol::{Checkpoint, Error, Millis};
+use coroom_protocol::{Access, Checkpoint, Error, Millis};
 use serde::{Deserialize, Serialize};
 
-use crate::gate::Grant;
-use crate::store::revisions::State;
-use crate::store::{Header, LogRow, Member, Owned, RoomId, Session};
+use crate::model::{DocumentState, FencedRoom, Grant, Header, LogRow, Member, Participant, RoomId, Session};
 
 /// One join or one call, across the whole cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -18,7 +16,7 @@ pub struct SeatId {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Command {
-    Join(Box<Arrival>),
+    Join(Box<JoinRequest>),
     Call(Box<(Grant, Call)>),
     Message(ToRelay),
     /// The peer said that it is going. Its locks are freed at once.
@@ -27,23 +25,41 @@ pub enum Command {
     Drop,
 }
 
+impl Command {
+    /// Whether the room has to load its log before it can serve this.
+    pub(super) fn needs_document(&self) -> bool {
+        match self {
+            Self::Join(join) => join.wanted_content().is_some(),
+            Self::Call(call) => matches!(call.1, Call::Submit { .. }),
+            _ => false,
+        }
+    }
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Arrival {
+pub struct JoinRequest {
     pub grant: Grant,
     pub instance: u64,
     pub state: String,
     pub document: Option<Holding>,
 }
 
-/// What the HTTP routes ask of a room.
+impl JoinRequest {
+    /// Absent for a join that is for presence only, by its own choice or by its access.
+    pub(super) fn wanted_content(&self) -> Option<&Holding> {
+        self.document.as_ref().filter(|_| self.grant.access() >= Access::Read)
+    }
+}
+
+/// What an operation asks of a room. Each gets one [`Reply`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Call {
     /// `metadata` is absent to keep what is there.
     Heartbeat {
         metadata: Option<Option<String>>,
     },
-    Look,
-    Depart,
+    ListParticipants,
+    EndHeartbeat,
     /// With `expect`, only if that is the newest revision.
     Submit {
         update: Bytes,
@@ -54,7 +70,7 @@ pub enum Call {
         revive: bool,
     },
     /// Answers once the record of members is up to date.
-    Settle,
+    FlushMembers,
     /// `at` is by the clock that tokens are stamped with.
     Remove {
         user: String,
@@ -76,13 +92,6 @@ pub enum Reply {
     Conflict,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Participant {
-    pub user: String,
-    pub last_seen: Millis,
-    pub metadata: Option<String>,
-}
-
 #[derive(Debug)]
 pub enum Effect {
     /// Nothing is sent to a seat after `Closed`.
@@ -96,7 +105,7 @@ pub enum Effect {
     },
     /// Do this, and give the room the [`Outcome`] of the same name.
     Run(Job),
-    Note(Note),
+    Event(RoomEvent),
 }
 
 #[derive(Debug)]
@@ -109,21 +118,21 @@ pub enum Job {
         session: Option<Session>,
         revive: bool,
     },
-    Amend(Owned, Amendment),
-    Append(Owned, LogRow),
+    Amend(FencedRoom, Amendment),
+    Append(FencedRoom, LogRow),
     CatchUp {
         seat: SeatId,
         room: RoomId,
-        state: State,
-        holding: Holding,
+        state: DocumentState,
+        request: Holding,
     },
-    Compact(Owned, State),
-    RecordMembers(Owned, Vec<Member>),
-    Announce(Owned, u64),
+    Compact(FencedRoom, DocumentState),
+    RecordMembers(FencedRoom, Vec<Member>),
+    Announce(FencedRoom, u64),
     /// Answered by `Ended`.
-    Release(Owned, u64),
+    Release(FencedRoom, u64),
     /// Answered by `Ended`.
-    Delete(Owned),
+    Delete(FencedRoom),
 }
 
 #[derive(Debug)]
@@ -135,7 +144,7 @@ pub enum Amendment {
 #[derive(Debug)]
 pub enum Outcome {
     Opened(Result<Option<Header>, Error>),
-    Loaded(Result<State, Error>),
+    Loaded(Result<DocumentState, Error>),
     Created(Result<Option<Header>, Error>),
     Amended(Result<Option<Header>, Error>),
     /// `false`: the store refused the row, so this room's memory no longer matches it.
@@ -158,7 +167,7 @@ pub struct CatchUp {
 
 /// For metrics and webhooks.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Note {
+pub enum RoomEvent {
     PeerJoined {
         size: usize,
     },

@@ -9,7 +9,7 @@ use coroom_protocol::{Error, Millis, PeerId};
 
 use super::edits::Deferred;
 use super::{Room, SeatId};
-use crate::auth::Person;
+use crate::model::Person;
 
 /// A little under the client's second, so that the network bunching its requests does not get them refused.
 const RATE_WINDOW_MS: Millis = 900;
@@ -83,7 +83,7 @@ impl Locks {
 
 impl Room {
     pub(super) fn acquire(&mut self, id: SeatId, request: Request) -> Result<(), Error> {
-        self.check_deferred_room()?;
+        self.check_deferred_limit()?;
         let Some(seat) = self.seats.get(&id) else { return Ok(()) };
         let (peer, person, limits) = (seat.peer, seat.grant.person(), &self.rules.limits);
         // Asked again after a reconnect, while the first request is still deferred.
@@ -131,20 +131,20 @@ impl Room {
     }
 
     pub(super) fn run_lock_timers(&mut self) {
-        let (now, mut lapsed, mut sleepy) = (self.now, Vec::new(), Vec::new());
+        let (now, mut lapsed, mut overdue) = (self.now, Vec::new(), Vec::new());
         for (&peer, holder) in &mut self.locks.holders {
             for (&lock, lease) in holder.leases.iter_mut().filter(|(_, lease)| lease.due_at() <= now) {
                 if lease.ends_at() <= now {
                     lapsed.push((peer, lock))
                 } else {
-                    sleepy.push(peer)
+                    overdue.push(peer)
                 }
                 lease.nudged = true;
             }
         }
-        if !sleepy.is_empty() {
+        if !overdue.is_empty() {
             self.send_where(
-                |_, seat| seat.document && sleepy.contains(&seat.peer),
+                |_, seat| seat.document && overdue.contains(&seat.peer),
                 ToClient::Document(DocumentNews::Nudge),
             );
         }

@@ -1,28 +1,14 @@
-//! A room's dealings with storage, from opening to closing: which job runs when, and what its outcome means.
+//! A room's phases, from opening to closing, and what each job's outcome means for them.
 
 use coroom_protocol::message::ToClient;
 use coroom_protocol::{Code, Error, Millis};
 
-use super::arrivals::needs_document;
 use super::log::Log;
-use super::{Effect, Job, Outcome, Reply, Room, SeatId};
-use crate::store::{Header, Owned};
-
-const FIRST_RETRY_MS: Millis = 50;
-const LONGEST_RETRY_MS: Millis = 1_000;
-/// A snapshot costs in proportion to the state, so under typing one is made when the tail weighs as much as the last
-/// one. That keeps the cost per edit constant.
-const SMALLEST_TAIL_TO_COMPACT: usize = 32 << 10;
-/// After this long without an edit, a lighter tail is worth a snapshot too: it speeds up every later join.
-const QUIET_MS: Millis = 10_000;
-const QUIET_TAIL_DIVISOR: usize = 8;
-/// A snapshot that failed is likely to fail again, and each try reads the whole room.
-const COMPACT_RETRY_MS: Millis = 30_000;
-/// A full room takes a snapshot to learn its true size, then pauses in proportion to that size.
-const FULL_BYTES_PER_MS: usize = 16 << 10;
+use super::{Command, Effect, Job, Outcome, Reply, Room, SeatId};
+use crate::model::{FencedRoom, Header};
 
 /// A job that joins and calls wait behind.
-pub enum Task {
+pub enum BlockingJob {
     Open,
     Load,
     /// For a caller, or because something now has to be stored.
@@ -42,58 +28,34 @@ pub enum Ending {
 enum Phase {
     New,
     Open,
-    /// Committing what is staged, and tidying up.
+    /// Committing what is staged, and finishing the other writes.
     Ending,
     /// The last job is running.
-    Leaving,
+    Releasing,
     Over {
         clean: bool,
     },
 }
 
-pub struct Life {
+pub struct Lifecycle {
     phase: Phase,
     ending: Option<Ending>,
-    task: Option<Task>,
-    appending: bool,
-    compacting: bool,
-    announcing: bool,
-    failures: u32,
-    retry_at: Millis,
-    /// The soonest that the next commit may start.
-    commit_at: Millis,
-    /// The soonest that the next snapshot may start.
-    compact_at: Millis,
-    compacted_at: Millis,
-    committed_at: Millis,
-    announce_at: Option<Millis>,
+    blocking_job: Option<BlockingJob>,
     vacant_since: Option<Millis>,
     reserve_locks_until: Millis,
 }
 
-impl Life {
-    pub fn new(now: Millis, reserve_locks_until: Millis) -> Self {
-        Self {
-            phase: Phase::New,
-            ending: None,
-            task: None,
-            appending: false,
-            compacting: false,
-            announcing: false,
-            failures: 0,
-            retry_at: 0,
-            commit_at: 0,
-            compact_at: 0,
-            compacted_at: 0,
-            committed_at: now,
-            announce_at: None,
-            vacant_since: None,
-            reserve_locks_until,
-        }
+impl Lifecycle {
+    pub fn new(reserve_locks_until: Millis) -> Self {
+        Self { phase: Phase::New, ending: None, blocking_job: None, vacant_since: None, reserve_locks_until }
     }
 
     pub fn is_ready(&self) -> bool {
-        self.phase == Phase::Open && self.task.is_none()
+        self.phase == Phase::Open && self.blocking_job.is_none()
+    }
+
+    pub fn ending(&self) -> Option<&Ending> {
+        self.ending.as_ref()
     }
 }
 
@@ -103,28 +65,19 @@ impl Room {
         self.end(Ending::Shutdown);
     }
 
-    /// Lets edits gather, for a driver that would not pass them on sooner anyway.
-    pub fn hold_commits_until(&mut self, at: Millis) {
-        self.life.commit_at = at;
-    }
-
-    pub fn is_committing(&self) -> bool {
-        self.life.appending
-    }
-
     /// Ends at once, when this node can no longer be sure that the room is its own.
     pub fn abandon(&mut self) {
-        self.finish(false, &moving());
+        self.finish(false, &reopening());
     }
 
     /// An ending room takes no more commands. They belong to the next one of its name.
     pub fn is_ending(&self) -> bool {
-        !matches!(self.life.phase, Phase::New | Phase::Open)
+        !matches!(self.lifecycle.phase, Phase::New | Phase::Open)
     }
 
     /// Once the room is over: whether nobody can still believe that they hold one of its locks.
     pub fn ended_cleanly(&self) -> Option<bool> {
-        match self.life.phase {
+        match self.lifecycle.phase {
             Phase::Over { clean } => Some(clean),
             _ => None,
         }
@@ -141,14 +94,7 @@ impl Room {
             Outcome::Amended(result) => return self.amended(result),
             Outcome::CaughtUp(seat, result) => return self.caught_up(seat, result),
             Outcome::Ended(result) => return self.ended(result),
-            Outcome::Compacted(result) => {
-                (self.life.compacting, self.life.compacted_at) = (false, now);
-                match result.ok().zip(self.log.as_mut()) {
-                    Some(((at, snapshot), log)) => log.adopt_snapshot(at, snapshot),
-                    None => self.life.compact_at = now + COMPACT_RETRY_MS,
-                }
-                return;
-            }
+            Outcome::Compacted(result) => return self.compacted(result),
             Outcome::Created(result) => self.created(result),
             Outcome::Appended(result) => self.appended(result),
             Outcome::RecordedMembers(result) => {
@@ -156,43 +102,44 @@ impl Room {
                 result
             }
             Outcome::Announced(result) => {
-                self.life.announcing = false;
+                self.schedule.announcements.finish();
                 result.map(|revision| self.header.iter_mut().for_each(|header| header.announced = revision))
             }
         };
         match result {
-            Ok(()) => self.life.failures = 0,
-            Err(error) => self.failed(&error),
+            Ok(()) => self.schedule.retries.succeed(),
+            Err(error) if self.is_ending() => self.finish(false, &error),
+            Err(error) => self.write_failed(&error),
         }
     }
 
     fn opened(&mut self, result: Result<Option<Header>, Error>) {
-        self.life.task = None;
+        self.lifecycle.blocking_job = None;
         match result {
             Ok(header) => self.header = header,
             Err(error) => return self.finish(true, &error),
         }
-        if self.life.phase == Phase::New {
-            self.life.phase = Phase::Open;
+        if self.lifecycle.phase == Phase::New {
+            self.lifecycle.phase = Phase::Open;
         }
         let Some(header) = self.header.clone().filter(|header| header.was_open) else { return };
-        self.locks.reserve_until(self.life.reserve_locks_until);
+        self.locks.reserve_until(self.lifecycle.reserve_locks_until);
         // The last owner may have died before telling webhooks of its last edits.
         if self.rules.announce_after.is_some() {
-            self.begin(Task::Load, Job::Load(header));
+            self.begin(BlockingJob::Load, Job::Load(header));
         }
     }
 
     fn loaded(&mut self, result: Result<Log, Error>) {
-        self.life.task = None;
+        self.lifecycle.blocking_job = None;
         match result {
             Ok(log) => self.log = Some(log),
-            Err(error) => self.refuse_waiting(&error, needs_document),
+            Err(error) => self.refuse_waiting(&error, Command::needs_document),
         }
     }
 
     fn created(&mut self, result: Result<Option<Header>, Error>) -> Result<(), Error> {
-        if let Some(Task::Create(Some(caller))) = self.life.task.take() {
+        if let Some(BlockingJob::Create(Some(caller))) = self.lifecycle.blocking_job.take() {
             let reply = result.as_ref().map(|header| if header.is_some() { Reply::Done } else { Reply::Conflict });
             self.reply(caller, reply.map_err(Error::clone));
         }
@@ -208,10 +155,10 @@ impl Room {
     }
 
     fn amended(&mut self, result: Result<Option<Header>, Error>) {
-        let Some(Task::Amend(caller, stays)) = self.life.task.take() else { return };
+        let Some(BlockingJob::Amend(caller, stays)) = self.lifecycle.blocking_job.take() else { return };
         self.reply(caller, result.as_ref().map(|_| Reply::Done).map_err(Error::clone));
         // After an error the change may have been made or not, and only opening the room again tells which.
-        let header = result.ok().flatten().filter(|new| self.row() == Some(new.owned()));
+        let header = result.ok().flatten().filter(|new| self.row() == Some(new.fenced()));
         let Some(header) = header else { return self.abandon() };
         let kept = self.seats.values_mut().filter(|seat| Some(&seat.grant.person().user) == stays.as_ref());
         kept.for_each(|seat| seat.grant.carry_over(&header));
@@ -219,87 +166,57 @@ impl Room {
         self.evict();
     }
 
-    fn appended(&mut self, result: Result<bool, Error>) -> Result<(), Error> {
-        self.life.appending = false;
-        // A refusal means another owner, a restored database, or an earlier try that did commit. In each case the
-        // peers rejoin a room that is read afresh, and send again what was not acknowledged.
-        if result? {
-            self.life.committed_at = self.now;
-            self.pass_on(true);
-        } else {
-            self.abandon();
-        }
-        Ok(())
-    }
-
-    fn failed(&mut self, error: &Error) {
-        if self.is_ending() {
-            return self.finish(false, error);
-        }
-        if self.life.failures == 0 {
-            let head = self.log.as_ref().map_or(0, |log| log.head().revision);
-            self.send_where(|_, seat| seat.reach > head, ToClient::Notice(error.clone()));
-        }
-        self.life.retry_at = self.now + (FIRST_RETRY_MS << self.life.failures.min(8)).min(LONGEST_RETRY_MS);
-        self.life.failures = self.life.failures.saturating_add(1);
-        self.refuse_waiting(error, |command| matches!(command, super::Command::Call(_)));
-        for caller in self.members.take_readers() {
-            self.reply(caller, Err(error.clone()));
-        }
-    }
-
     fn ended(&mut self, result: Result<(), Error>) {
-        match (result, self.life.ending.take()) {
+        match (result, self.lifecycle.ending.take()) {
             (Ok(()), Some(Ending::Delete(caller, deleted))) => {
                 self.reply(caller, Ok(Reply::Done));
                 self.finish(true, &deleted);
             }
-            (Ok(()), _) => self.finish(true, &moving()),
+            (Ok(()), _) => self.finish(true, &reopening()),
             (Err(error), _) => self.finish(false, &error),
         }
     }
 
-    pub(super) fn begin(&mut self, task: Task, job: Job) {
-        self.life.task = Some(task);
+    pub(super) fn begin(&mut self, blocking_job: BlockingJob, job: Job) {
+        self.lifecycle.blocking_job = Some(blocking_job);
         self.effects.push(Effect::Run(job));
     }
 
     pub(super) fn end(&mut self, ending: Ending) {
         if !self.is_ending() {
-            (self.life.phase, self.life.ending) = (Phase::Ending, Some(ending));
+            (self.lifecycle.phase, self.lifecycle.ending) = (Phase::Ending, Some(ending));
         }
     }
 
     pub(super) fn is_vacant(&self) -> bool {
-        self.seats.is_empty() && self.arriving.is_empty() && self.roster.poller_count() == 0
+        self.seats.is_empty() && self.catching_up.is_empty() && self.roster.poller_count() == 0
     }
 
-    fn row(&self) -> Option<Owned> {
-        self.header.as_ref().filter(|header| !header.deleted).map(Header::owned)
+    pub(super) fn row(&self) -> Option<FencedRoom> {
+        self.header.as_ref().filter(|header| !header.deleted).map(Header::fenced)
     }
 
-    fn is_settled(&self) -> bool {
-        self.life.task.is_none() && self.log.as_ref().is_none_or(Log::is_settled)
+    pub(super) fn is_settled(&self) -> bool {
+        self.lifecycle.blocking_job.is_none() && self.log.as_ref().is_none_or(Log::is_settled)
     }
 
     pub(super) fn start_jobs(&mut self) {
-        match self.life.phase {
-            Phase::New if self.life.task.is_none() => return self.begin(Task::Open, Job::Open),
-            Phase::New | Phase::Leaving | Phase::Over { .. } => return,
+        match self.lifecycle.phase {
+            Phase::New if self.lifecycle.blocking_job.is_none() => return self.begin(BlockingJob::Open, Job::Open),
+            Phase::New | Phase::Releasing | Phase::Over { .. } => return,
             Phase::Open => self.watch_vacancy(),
             Phase::Ending => {}
         }
         let settled = self.is_settled();
         // Peers are told of a deletion only once it is certain.
-        if settled && matches!(self.life.ending, Some(Ending::Idle | Ending::Shutdown)) {
-            self.clear_out(&moving());
+        if settled && matches!(self.lifecycle.ending, Some(Ending::Idle | Ending::Shutdown)) {
+            self.close_all_seats(&reopening());
         }
-        if self.now >= self.life.retry_at {
-            self.life.retry_at = 0;
+        if self.schedule.retries.may_try(self.now) {
             match self.row() {
                 Some(row) => self.start_writes(row),
-                None if self.life.task.is_none() && (!settled || !self.deferred.is_empty()) => {
-                    self.begin(Task::Create(None), Job::Create { session: None, revive: false });
+                None if self.lifecycle.blocking_job.is_none() && (!settled || !self.deferred.is_empty()) => {
+                    self.begin(BlockingJob::Create(None), Job::Create { session: None, revive: false });
                 }
                 None => {}
             }
@@ -309,63 +226,20 @@ impl Room {
                 self.reply(caller, Ok(Reply::Done));
             }
         }
-        let busy =
-            self.life.compacting || self.life.announcing || (self.row().is_some() && !self.members.is_recorded());
-        if self.life.phase == Phase::Ending && self.is_settled() && !busy {
-            self.leave();
+        let busy = self.schedule.snapshots.is_running()
+            || self.schedule.announcements.is_running()
+            || (self.row().is_some() && !self.members.is_recorded());
+        if self.lifecycle.phase == Phase::Ending && self.is_settled() && !busy {
+            self.release_or_delete();
         }
-    }
-
-    fn start_writes(&mut self, row: Owned) {
-        // History shows an edit by its author's groups, so those are recorded beside the edit.
-        let urgent = self.is_ending() || !self.is_settled();
-        if let Some(members) = self.members.begin_write(self.now, urgent) {
-            self.effects.push(Effect::Run(Job::RecordMembers(row, members)));
-        }
-        let compact = self.compaction_due().is_some_and(|at| at <= self.now);
-        let Some(log) = &mut self.log else { return };
-        if !self.life.appending
-            && self.now >= self.life.commit_at
-            && let Some(batch) = log.begin_commit()
-        {
-            self.life.appending = true;
-            self.effects.push(Effect::Run(Job::Append(row, batch)));
-        }
-        if compact {
-            (self.life.compacting, log.may_be_full) = (true, false);
-            self.effects.push(Effect::Run(Job::Compact(row, log.state())));
-        }
-        let head = log.head().revision;
-        if let Some(after) = self.rules.announce_after
-            && !self.life.announcing
-            && self.header.as_ref().is_some_and(|header| header.announced < head)
-            && (*self.life.announce_at.get_or_insert(self.now + after) <= self.now || self.life.phase == Phase::Ending)
-        {
-            (self.life.announcing, self.life.announce_at) = (true, None);
-            self.effects.push(Effect::Run(Job::Announce(row, head)));
-        }
-    }
-
-    fn compaction_due(&self) -> Option<Millis> {
-        let log = self.log.as_ref().filter(|log| log.tail_weight() > 0 && !self.life.compacting)?;
-        let worthwhile = log.snapshot().1.len().max(SMALLEST_TAIL_TO_COMPACT);
-        let due = match self.life.ending {
-            Some(Ending::Idle) => 0,
-            Some(_) => return None,
-            None if log.tail_weight() >= worthwhile => 0,
-            None if log.may_be_full => self.life.compacted_at + (log.size() / FULL_BYTES_PER_MS) as Millis,
-            None if log.tail_weight() >= worthwhile / QUIET_TAIL_DIVISOR => self.life.committed_at + QUIET_MS,
-            None => return None,
-        };
-        Some(due.max(self.life.compact_at))
     }
 
     fn watch_vacancy(&mut self) {
         if !(self.is_vacant() && self.waiting.is_empty() && self.is_settled() && self.locks.is_unused()) {
-            self.life.vacant_since = None;
+            self.lifecycle.vacant_since = None;
             return;
         }
-        self.life.vacant_since.get_or_insert(self.now);
+        self.lifecycle.vacant_since.get_or_insert(self.now);
         if self.idle_at().is_some_and(|at| at <= self.now) {
             self.end(Ending::Idle);
         }
@@ -373,31 +247,21 @@ impl Room {
 
     /// A room without a row has nothing worth keeping in memory.
     fn idle_at(&self) -> Option<Millis> {
-        let Some(_) = self.row() else { return self.life.vacant_since };
-        let reserved = if self.locks.may_be_held(self.now) { self.life.reserve_locks_until } else { 0 };
-        self.life.vacant_since.map(|since| (since + self.rules.idle_close).max(reserved))
+        let Some(_) = self.row() else { return self.lifecycle.vacant_since };
+        let reserved = if self.locks.may_be_held(self.now) { self.lifecycle.reserve_locks_until } else { 0 };
+        self.lifecycle.vacant_since.map(|since| (since + self.rules.idle_close).max(reserved))
     }
 
-    pub(super) fn life_deadline(&self) -> Option<Millis> {
-        let writes = match self.life.retry_at {
-            0 => {
-                let commit = Some(self.life.commit_at).filter(|&at| at > self.now && !self.is_settled());
-                [self.compaction_due(), self.life.announce_at, commit, self.members.deadline()]
-                    .into_iter()
-                    .flatten()
-                    .min()
-            }
-            retry_at => Some(retry_at),
-        };
-        match self.life.phase {
-            Phase::Open => writes.into_iter().chain(self.idle_at()).min(),
-            Phase::Ending => writes,
-            Phase::New | Phase::Leaving | Phase::Over { .. } => None,
+    pub(super) fn lifecycle_deadline(&self) -> Option<Millis> {
+        match self.lifecycle.phase {
+            Phase::Open => self.next_write_at().into_iter().chain(self.idle_at()).min(),
+            Phase::Ending => self.next_write_at(),
+            Phase::New | Phase::Releasing | Phase::Over { .. } => None,
         }
     }
 
-    fn leave(&mut self) {
-        let job = match (&self.life.ending, self.row()) {
+    fn release_or_delete(&mut self) {
+        let job = match (&self.lifecycle.ending, self.row()) {
             (Some(Ending::Delete(..)), Some(row)) => Job::Delete(row),
             // The row stays marked as open, which tells the next owner to wait for the holders.
             (_, Some(_)) if self.locks.may_be_held(self.now) => return self.abandon(),
@@ -405,14 +269,15 @@ impl Room {
                 let announced = self.header.as_ref().map_or(0, |header| header.announced);
                 Job::Release(row, self.log.as_ref().map_or(announced, |log| log.head().revision))
             }
-            (_, None) => return self.finish(true, &moving()),
+            (_, None) => return self.finish(true, &reopening()),
         };
-        self.life.phase = Phase::Leaving;
+        self.lifecycle.phase = Phase::Releasing;
         self.effects.push(Effect::Run(job));
     }
 
-    fn clear_out(&mut self, reason: &Error) {
-        let seats = std::mem::take(&mut self.seats).into_keys().chain(std::mem::take(&mut self.arriving).into_keys());
+    fn close_all_seats(&mut self, reason: &Error) {
+        let seats =
+            std::mem::take(&mut self.seats).into_keys().chain(std::mem::take(&mut self.catching_up).into_keys());
         let to: Vec<SeatId> = seats.collect();
         if !to.is_empty() {
             self.effects.push(Effect::Send { to, message: ToClient::Closed(reason.clone()) });
@@ -421,18 +286,18 @@ impl Room {
             self.remove_poller(&user, true);
         }
         for peer in self.roster.peers() {
-            self.disappear(peer, true);
+            self.remove_presence(peer, true);
         }
         self.refuse_waiting(reason, |_| true);
     }
 
     /// Callers that are still unanswered when a room is over are told `unavailable` by whoever runs it.
     fn finish(&mut self, clean: bool, reason: &Error) {
-        self.life.phase = Phase::Over { clean };
-        self.clear_out(reason);
+        self.lifecycle.phase = Phase::Over { clean };
+        self.close_all_seats(reason);
     }
 }
 
-fn moving() -> Error {
+fn reopening() -> Error {
     Code::Unavailable.because("the room is being opened again: try again")
 }

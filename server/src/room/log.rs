@@ -8,8 +8,7 @@ use coroom_protocol::{Checkpoint, Code, Error, Limits, varint};
 
 use super::SeatId;
 use super::summary::Summary;
-use crate::store::revisions::State;
-use crate::store::{Entry, LogRow};
+use crate::model::{DocumentState, Entry, LogRow};
 
 /// What applying one update costs a joiner, counted in bytes of snapshot.
 const UPDATE_WEIGHT: usize = 16;
@@ -66,14 +65,14 @@ impl Staged {
 }
 
 impl Log {
-    pub fn load(state: State) -> Result<Self, Error> {
+    pub fn load(state: DocumentState) -> Result<Self, Error> {
         let mut summary = Summary::default();
         for part in state.parts() {
             let found = scan_stored(part)
                 .map_err(|error| Code::Corrupt.because(format!("the stored room is damaged: {error}")))?;
             summary.add(found);
         }
-        let State { snapshot_at, snapshot, updates, at: tip } = state;
+        let DocumentState { snapshot_at, snapshot, updates, at: tip } = state;
         let (tail, marks, staged) = Default::default();
         let mut log = Self {
             snapshot_at,
@@ -119,10 +118,10 @@ impl Log {
     }
 
     /// The committed content.
-    pub fn state(&self) -> State {
+    pub fn state(&self) -> DocumentState {
         let tail = Bytes::copy_from_slice(&self.tail);
         let updates = updates_in(&tail).map(|update| tail.slice_ref(update)).collect();
-        State { snapshot_at: self.snapshot_at, snapshot: self.snapshot.clone(), updates, at: self.head() }
+        DocumentState { snapshot_at: self.snapshot_at, snapshot: self.snapshot.clone(), updates, at: self.head() }
     }
 
     /// An upper bound on the state's size, exact after a snapshot.
@@ -149,15 +148,15 @@ impl Log {
             return Err(Code::Unavailable.because("the relay's database is behind: the edit will be sent again"));
         }
         let found = scan(&entry.update, limits.nesting)?;
-        let is_news = !self.summary.covers(&found);
-        if is_news {
+        let adds_something = !self.summary.covers(&found);
+        if adds_something {
             self.check_size(&entry.update, &found, limits)?;
             let staged = self.staged.iter().filter_map(|staged| Some(&staged.entry.as_ref()?.update[..]));
             let earlier = std::iter::once(&self.snapshot[..]).chain(updates_in(&self.tail)).chain(staged);
             self.summary.admit(&entry.update, found, limits.nesting, earlier)?;
             self.tip = self.tip.after(&entry.update);
         }
-        let staged = Staged { author, at: self.tip, entry: is_news.then_some(entry) };
+        let staged = Staged { author, at: self.tip, entry: adds_something.then_some(entry) };
         self.staged_bytes += staged.bytes();
         self.staged.push_back(staged);
         Ok(())

@@ -1,20 +1,19 @@
-//! The record of who came and went, written behind the room's back so that no join waits for it.
+//! The record of who came and went, written in the background so that no join waits for it.
 
 use std::collections::BTreeMap;
 
 use coroom_protocol::Millis;
 
 use super::SeatId;
-use crate::auth::Person;
-use crate::store::Member;
+use crate::model::{Member, Person};
 
-/// Comings and goings gather for this long, so that they share a commit and do not slow the join down.
+/// Joins and leaves gather for this long, so that they share a commit and do not slow the join down.
 const GATHER_MS: Millis = 200;
 
 #[derive(Default)]
 pub struct Members {
     write_at: Option<Millis>,
-    present: BTreeMap<String, Visit>,
+    present: BTreeMap<String, PresentUser>,
     unwritten: BTreeMap<String, Member>,
     /// What the running job is writing.
     writing: Vec<Member>,
@@ -22,38 +21,40 @@ pub struct Members {
     readers: Vec<SeatId>,
 }
 
-struct Visit {
+struct PresentUser {
     peers: usize,
     member: Member,
     /// When one of several peers last went. The user's last-seen time must not fall back behind it.
-    parted_at: Millis,
+    left_at: Millis,
 }
 
 impl Members {
     /// Whether this is the user's first peer.
     pub fn enter(&mut self, person: &Person, now: Millis) -> bool {
-        let visit = self.present.entry(person.user.clone()).or_insert_with(|| Visit {
+        let present = self.present.entry(person.user.clone()).or_insert_with(|| PresentUser {
             peers: 0,
             member: member(person, now, None),
-            parted_at: 0,
+            left_at: 0,
         });
-        visit.peers += 1;
-        if visit.peers == 1 {
-            visit.member.joined_at = self.unwritten.get(&person.user).map_or(now, |earlier| earlier.joined_at);
-            self.unwritten.insert(person.user.clone(), visit.member.clone());
+        present.peers += 1;
+        if present.peers == 1 {
+            present.member.joined_at = self.unwritten.get(&person.user).map_or(now, |earlier| earlier.joined_at);
+            self.unwritten.insert(person.user.clone(), present.member.clone());
         }
-        visit.peers == 1
+        present.peers == 1
     }
 
     /// Whether that was the user's last peer. A room without a row keeps no record of those who have gone.
     pub fn leave(&mut self, user: &str, now: Millis, has_row: bool) -> bool {
-        let Some(visit) = self.present.get_mut(user) else { return false };
-        (visit.peers, visit.parted_at) = (visit.peers - 1, now);
-        if visit.peers > 0 {
+        let Some(present) = self.present.get_mut(user) else { return false };
+        (present.peers, present.left_at) = (present.peers - 1, now);
+        if present.peers > 0 {
             return false;
         }
         match self.present.remove(user) {
-            Some(visit) if has_row => self.unwritten.insert(user.into(), Member { left_at: Some(now), ..visit.member }),
+            Some(present) if has_row => {
+                self.unwritten.insert(user.into(), Member { left_at: Some(now), ..present.member })
+            }
             _ => self.unwritten.remove(user),
         };
         true
@@ -66,8 +67,8 @@ impl Members {
         }
     }
 
-    pub fn last_parted(&self, user: &str) -> Millis {
-        self.present.get(user).map_or(0, |visit| visit.parted_at)
+    pub fn last_left_at(&self, user: &str) -> Millis {
+        self.present.get(user).map_or(0, |present| present.left_at)
     }
 
     pub fn notify_when_recorded(&mut self, caller: SeatId) {

@@ -2,17 +2,22 @@
 //!
 //! It does no I/O and reads no clock, so the simulation runs exactly what production does.
 
-mod arrivals;
 mod awareness;
+mod calls;
 mod edits;
 mod io;
+mod joins;
 mod leases;
 mod lifecycle;
 mod log;
 mod members;
 pub mod nesting;
 mod presence;
+mod schedule;
 mod summary;
+mod transfer;
+mod waiting;
+mod writes;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -21,9 +26,8 @@ use coroom_protocol::message::{DocumentNews, DocumentRequest, ToClient, ToRelay}
 use coroom_protocol::{Access, Code, Error, Limits, Millis, PeerId};
 pub use io::*;
 
-use crate::auth::{Person, VisibilityPolicy};
-use crate::gate::Grant;
-use crate::store::Header;
+use crate::auth::VisibilityPolicy;
+use crate::model::{Grant, Header, Person};
 
 /// What all of a relay's rooms go by.
 pub struct Rules {
@@ -39,7 +43,8 @@ pub struct Room {
     rules: Arc<Rules>,
     now: Millis,
     effects: Vec<Effect>,
-    life: lifecycle::Life,
+    lifecycle: lifecycle::Lifecycle,
+    schedule: schedule::Schedule,
     /// Absent until the room has a row: presence alone makes none.
     header: Option<Header>,
     /// Absent until someone needs the document.
@@ -47,23 +52,24 @@ pub struct Room {
     /// Joins and calls, held in order while the room is read or changed.
     waiting: VecDeque<(SeatId, Command)>,
     /// Joins whose content is being prepared.
-    arriving: BTreeMap<SeatId, Box<Arrival>>,
+    catching_up: BTreeMap<SeatId, Box<JoinRequest>>,
     seats: BTreeMap<SeatId, Seat>,
     roster: presence::Roster,
     members: members::Members,
     locks: leases::Locks,
-    awareness: awareness::Table,
+    awareness: awareness::AwarenessTable,
     /// What must not overtake its sender's edits, with the revision that it waits for.
     deferred: VecDeque<(u64, edits::Deferred)>,
 }
 
+/// One join's place in the room.
 struct Seat {
     grant: Grant,
     peer: PeerId,
     instance: u64,
     document: bool,
     /// The revision that this seat's edits so far will have reached.
-    reach: u64,
+    last_revision: u64,
 }
 
 impl Room {
@@ -74,16 +80,17 @@ impl Room {
             rules,
             now,
             effects: Vec::new(),
-            life: lifecycle::Life::new(now, reserve_locks_until),
+            lifecycle: lifecycle::Lifecycle::new(reserve_locks_until),
+            schedule: schedule::Schedule::new(now),
             header: None,
             log: None,
             waiting: VecDeque::new(),
-            arriving: BTreeMap::new(),
+            catching_up: BTreeMap::new(),
             seats: BTreeMap::new(),
             roster: presence::Roster::default(),
             members: members::Members::default(),
             locks: leases::Locks::default(),
-            awareness: awareness::Table::default(),
+            awareness: awareness::AwarenessTable::default(),
             deferred: VecDeque::new(),
         }
     }
@@ -96,8 +103,8 @@ impl Room {
                 self.waiting.push_back((seat, command));
                 self.serve_waiting();
             }
-            Command::Leave => self.unseat(seat, false),
-            Command::Drop => self.unseat(seat, true),
+            Command::Leave => self.remove_seat(seat, false),
+            Command::Drop => self.remove_seat(seat, true),
             Command::Message(message) => {
                 if let Err(error) = self.receive(seat, message) {
                     self.send(seat, ToClient::Notice(error));
@@ -117,7 +124,7 @@ impl Room {
     }
 
     pub fn deadline(&self) -> Option<Millis> {
-        [self.life_deadline(), self.roster.deadline(), self.locks.deadline()].into_iter().flatten().min()
+        [self.lifecycle_deadline(), self.roster.deadline(), self.locks.deadline()].into_iter().flatten().min()
     }
 
     pub fn seat_count(&self) -> usize {

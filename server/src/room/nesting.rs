@@ -19,9 +19,9 @@ pub struct Nesting {
 
 /// What an update would add, kept apart until it is known to be within the limits.
 #[derive(Default)]
-struct Trial {
+struct Addition {
     added: Nesting,
-    woken: BTreeSet<(Id, Id)>,
+    now_placed: BTreeSet<(Id, Id)>,
     deepest: u32,
 }
 
@@ -33,24 +33,24 @@ impl Nesting {
     pub fn of<'a>(updates: impl Iterator<Item = &'a [u8]>) -> Self {
         let mut nesting = Self::default();
         for update in updates {
-            nesting.keep(nesting.try_out(update, usize::MAX));
+            nesting.keep(nesting.plan_addition(update, usize::MAX));
         }
         nesting
     }
 
     pub fn admit(&mut self, update: &[u8], limit: u32) -> Result<(), Error> {
         let room = MAX_ENTRIES.saturating_sub(self.entries());
-        let trial = self.try_out(update, room);
-        if trial.added.entries() > room {
+        let addition = self.plan_addition(update, room);
+        if addition.added.entries() > room {
             return Err(too_many_pieces());
         }
         // The characters of a text at the deepest level are one further in.
-        if trial.deepest > limit + 1 {
+        if addition.deepest > limit + 1 {
             return Err(
                 Code::TooLarge.because(format!("the edit nests the document deeper than the limit of {limit} levels"))
             );
         }
-        self.keep(trial);
+        self.keep(addition);
         Ok(())
     }
 
@@ -59,32 +59,34 @@ impl Nesting {
     }
 
     /// Gives up once it has added more than `room` entries.
-    fn try_out(&self, update: &[u8], room: usize) -> Trial {
-        let mut trial = Trial::default();
+    fn plan_addition(&self, update: &[u8], room: usize) -> Addition {
+        let mut addition = Addition::default();
         let mut ready = Vec::new();
         // The update has been scanned before, so this cannot fail.
         let _ = scan_blocks(update, &mut |block| {
-            ready.extend(Some(block).filter(|_| trial.added.entries() <= room));
+            ready.extend(Some(block).filter(|_| addition.added.entries() <= room));
             while let Some(block) = ready.pop() {
-                self.place(block, &mut trial, &mut ready);
+                self.place(block, &mut addition, &mut ready);
             }
         });
-        trial
+        addition
     }
 
-    fn place(&self, block: Block, trial: &mut Trial, ready: &mut Vec<Block>) {
+    fn place(&self, block: Block, addition: &mut Addition, ready: &mut Vec<Block>) {
         let depth = match block.place {
             Place::Top => 0,
-            Place::Inside(id) | Place::Beside(id) => match trial.added.depth(id).or_else(|| self.depth(id)) {
+            Place::Inside(id) | Place::Beside(id) => match addition.added.depth(id).or_else(|| self.depth(id)) {
                 Some(depth) => depth + u32::from(matches!(block.place, Place::Inside(_))),
-                None => return trial.added.set_aside((id, block.id), block),
+                None => return addition.added.set_aside((id, block.id), block),
             },
         };
-        trial.deepest = trial.deepest.max(depth);
-        trial.added.insert(block.id, block.end, depth);
+        addition.deepest = addition.deepest.max(depth);
+        addition.added.insert(block.id, block.end, depth);
         let span = (block.id, (0, 0))..((block.id.0, block.end), (0, 0));
-        ready.extend(trial.added.unplaced.extract_if(span.clone(), |_, _| true).map(|(_, block)| block));
-        ready.extend(self.unplaced.range(span).filter(|&(&key, _)| trial.woken.insert(key)).map(|(_, block)| block));
+        ready.extend(addition.added.unplaced.extract_if(span.clone(), |_, _| true).map(|(_, block)| block));
+        ready.extend(
+            self.unplaced.range(span).filter(|&(&key, _)| addition.now_placed.insert(key)).map(|(_, block)| block),
+        );
     }
 
     /// A block may come again with more letters at its end.
@@ -93,14 +95,14 @@ impl Nesting {
         kept.end = kept.end.max(block.end);
     }
 
-    fn keep(&mut self, trial: Trial) {
-        for key in trial.woken {
+    fn keep(&mut self, addition: Addition) {
+        for key in addition.now_placed {
             self.unplaced.remove(&key);
         }
-        for (key, block) in trial.added.unplaced {
+        for (key, block) in addition.added.unplaced {
             self.set_aside(key, block);
         }
-        for (id, (end, depth)) in trial.added.runs {
+        for (id, (end, depth)) in addition.added.runs {
             self.insert(id, end, depth);
         }
     }

@@ -7,21 +7,20 @@ use coroom_protocol::message::{Peer, ToClient};
 use coroom_protocol::{Access, Code, Error, Millis, PeerId};
 use serde_json::{Map, Value, json};
 
-use super::{Effect, Note, Participant, Reply, Room};
-use crate::auth::Person;
-use crate::gate::Grant;
+use super::{Effect, Reply, Room, RoomEvent};
+use crate::model::{Grant, Participant, Person};
 
 #[derive(Default)]
 pub struct Roster {
     /// Peer ids rise, so this is in order of arrival.
-    faces: BTreeMap<PeerId, Face>,
+    entries: BTreeMap<PeerId, PresenceEntry>,
     pollers: BTreeMap<String, Poller>,
     expiries: BTreeSet<(Millis, String)>,
     last_peer: PeerId,
     last_rank: u32,
 }
 
-struct Face {
+struct PresenceEntry {
     person: Arc<Person>,
     shown: Arc<Peer>,
     metadata: Option<String>,
@@ -36,7 +35,7 @@ struct Poller {
 }
 
 /// A presence state that is within the limits.
-pub struct State {
+pub struct PresenceState {
     json: String,
     metadata: Option<String>,
 }
@@ -56,7 +55,7 @@ impl Roster {
     }
 
     pub fn peers(&self) -> Vec<PeerId> {
-        self.faces.keys().copied().collect()
+        self.entries.keys().copied().collect()
     }
 
     pub fn deadline(&self) -> Option<Millis> {
@@ -70,7 +69,7 @@ impl Roster {
 }
 
 impl Room {
-    pub(super) fn read_state(&self, json: String) -> Result<State, Error> {
+    pub(super) fn read_state(&self, json: String) -> Result<PresenceState, Error> {
         self.rules.limits.check_presence(&json, None)?;
         let invalid = |cause| Code::Invalid.because(format!("the presence state is not a JSON object: {cause}"));
         let metadata = match serde_json::from_str::<Map<_, _>>(&json).map_err(invalid)?.remove("metadata") {
@@ -79,31 +78,37 @@ impl Room {
             Some(_) => return Err(Code::Invalid.because("metadata must be a string or null")),
         };
         self.rules.limits.check_presence(&json, metadata.as_deref())?;
-        Ok(State { json, metadata })
+        Ok(PresenceState { json, metadata })
     }
 
-    pub(super) fn appear(&mut self, peer: PeerId, person: Arc<Person>, state: State, last_seen: Option<Millis>) {
-        if self.roster.faces.contains_key(&peer) {
+    pub(super) fn add_presence(
+        &mut self,
+        peer: PeerId,
+        person: Arc<Person>,
+        state: PresenceState,
+        last_seen: Option<Millis>,
+    ) {
+        if self.roster.entries.contains_key(&peer) {
             return self.change_state(peer, state);
         }
         let metadata_rank = state.metadata.as_deref().map_or(0, |metadata| self.rank_metadata(metadata));
         let (user, info) = (person.user.clone(), person.info.clone());
         let shown = Peer { id: peer, user, info, state: state.json, metadata_rank };
         self.send_about(&person, |_| true, ToClient::PeerJoined(shown.clone()));
-        let face = Face { person: person.clone(), shown: shown.into(), metadata: state.metadata, last_seen };
-        self.roster.faces.insert(peer, face);
-        self.effects.push(Effect::Note(Note::PeerJoined { size: self.roster.faces.len() }));
+        let entry = PresenceEntry { person: person.clone(), shown: shown.into(), metadata: state.metadata, last_seen };
+        self.roster.entries.insert(peer, entry);
+        self.effects.push(Effect::Event(RoomEvent::PeerJoined { size: self.roster.entries.len() }));
         if self.members.enter(&person, self.now) {
-            self.effects.push(Effect::Note(Note::Entered(person.user.clone())));
+            self.effects.push(Effect::Event(RoomEvent::Entered(person.user.clone())));
         }
     }
 
-    pub(super) fn disappear(&mut self, peer: PeerId, stale: bool) {
-        let Some(Face { person, .. }) = self.roster.faces.remove(&peer) else { return };
+    pub(super) fn remove_presence(&mut self, peer: PeerId, stale: bool) {
+        let Some(PresenceEntry { person, .. }) = self.roster.entries.remove(&peer) else { return };
         self.send_about(&person, |_| true, ToClient::PeerLeft { peer });
-        self.effects.push(Effect::Note(Note::PeerLeft { stale, size: self.roster.faces.len() }));
+        self.effects.push(Effect::Event(RoomEvent::PeerLeft { stale, size: self.roster.entries.len() }));
         if self.members.leave(&person.user, self.now, self.header.is_some()) {
-            self.effects.push(Effect::Note(Note::Left(person.user.clone())));
+            self.effects.push(Effect::Event(RoomEvent::Left(person.user.clone())));
         }
     }
 
@@ -111,10 +116,12 @@ impl Room {
         self.read_state(json).map(|state| self.change_state(peer, state))
     }
 
-    fn change_state(&mut self, peer: PeerId, state: State) {
-        let Some(face) = self.roster.faces.get(&peer).filter(|face| face.shown.state != state.json) else { return };
-        let (person, mut metadata_rank) = (face.person.clone(), face.shown.metadata_rank);
-        if face.metadata != state.metadata {
+    fn change_state(&mut self, peer: PeerId, state: PresenceState) {
+        let Some(entry) = self.roster.entries.get(&peer).filter(|entry| entry.shown.state != state.json) else {
+            return;
+        };
+        let (person, mut metadata_rank) = (entry.person.clone(), entry.shown.metadata_rank);
+        if entry.metadata != state.metadata {
             metadata_rank = self.rank_metadata(state.metadata.as_deref().unwrap_or(""));
         }
         self.send_about(
@@ -122,36 +129,36 @@ impl Room {
             |seat| seat.peer != peer,
             ToClient::PeerState { peer, state: state.json.clone(), metadata_rank },
         );
-        self.roster.faces.entry(peer).and_modify(|face| {
-            let shown = Arc::make_mut(&mut face.shown);
-            (shown.state, shown.metadata_rank, face.metadata) = (state.json, metadata_rank, state.metadata);
+        self.roster.entries.entry(peer).and_modify(|entry| {
+            let shown = Arc::make_mut(&mut entry.shown);
+            (shown.state, shown.metadata_rank, entry.metadata) = (state.json, metadata_rank, state.metadata);
         });
     }
 
     fn rank_metadata(&mut self, metadata: &str) -> u32 {
-        self.effects.push(Effect::Note(Note::Metadata { bytes: metadata.len() }));
+        self.effects.push(Effect::Event(RoomEvent::Metadata { bytes: metadata.len() }));
         self.roster.next_rank()
     }
 
     pub(super) fn peers_seen_by(&self, viewer: &Person) -> Vec<Arc<Peer>> {
-        self.faces_seen_by(viewer).map(|(_, face)| face.shown.clone()).collect()
+        self.entries_seen_by(viewer).map(|(_, entry)| entry.shown.clone()).collect()
     }
 
-    fn faces_seen_by(&self, viewer: &Person) -> impl Iterator<Item = (&PeerId, &Face)> {
-        self.roster.faces.iter().filter(move |(_, face)| self.rules.visibility.shows(viewer, &face.person))
+    fn entries_seen_by(&self, viewer: &Person) -> impl Iterator<Item = (&PeerId, &PresenceEntry)> {
+        self.roster.entries.iter().filter(move |(_, entry)| self.rules.visibility.shows(viewer, &entry.person))
     }
 
     pub(super) fn heartbeat(&mut self, grant: &Grant, metadata: Option<Option<String>>) -> Result<(), Error> {
         grant.require(Access::Join)?;
         let (person, now) = (grant.person(), self.now);
-        let known = self.roster.pollers.get(&person.user).and_then(|poller| self.roster.faces.get(&poller.peer));
-        let metadata = metadata.unwrap_or_else(|| known.and_then(|face| face.metadata.clone()));
-        let state = State {
+        let known = self.roster.pollers.get(&person.user).and_then(|poller| self.roster.entries.get(&poller.peer));
+        let metadata = metadata.unwrap_or_else(|| known.and_then(|entry| entry.metadata.clone()));
+        let state = PresenceState {
             json: metadata.as_ref().map_or(json!({}), |metadata| json!({ "metadata": metadata })).to_string(),
             metadata,
         };
-        if known.is_some_and(|face| face.person != *person) {
-            self.depart(&person.user);
+        if known.is_some_and(|entry| entry.person != *person) {
+            self.end_heartbeat(&person.user);
         }
         let peer = match self.roster.pollers.get(&person.user) {
             Some(poller) => {
@@ -163,33 +170,33 @@ impl Room {
         let expires_at = now + self.rules.presence_ttl;
         self.roster.expiries.insert((expires_at, person.user.clone()));
         self.roster.pollers.insert(person.user.clone(), Poller { peer, grant: grant.clone(), expires_at });
-        self.appear(peer, person.clone(), state, Some(now));
-        self.roster.faces.entry(peer).and_modify(|face| face.last_seen = Some(now));
+        self.add_presence(peer, person.clone(), state, Some(now));
+        self.roster.entries.entry(peer).and_modify(|entry| entry.last_seen = Some(now));
         Ok(())
     }
 
     /// One entry for each visible user, in order of arrival.
-    pub(super) fn look(&self, grant: &Grant) -> Reply {
-        let mut users: BTreeMap<&str, (PeerId, Millis, &Face)> = BTreeMap::new();
-        for (&peer, face) in self.faces_seen_by(grant.person()) {
-            let (_, last_seen, newest) = users.entry(&face.person.user).or_insert((peer, 0, face));
+    pub(super) fn participants(&self, grant: &Grant) -> Reply {
+        let mut users: BTreeMap<&str, (PeerId, Millis, &PresenceEntry)> = BTreeMap::new();
+        for (&peer, entry) in self.entries_seen_by(grant.person()) {
+            let (_, last_seen, newest) = users.entry(&entry.person.user).or_insert((peer, 0, entry));
             *last_seen =
-                face.last_seen.unwrap_or(self.now).max(*last_seen).max(self.members.last_parted(&face.person.user));
-            if face.shown.metadata_rank > newest.shown.metadata_rank {
-                *newest = face;
+                entry.last_seen.unwrap_or(self.now).max(*last_seen).max(self.members.last_left_at(&entry.person.user));
+            if entry.shown.metadata_rank > newest.shown.metadata_rank {
+                *newest = entry;
             }
         }
         let mut users: Vec<_> = users.into_values().collect();
         users.sort_by_key(|&(first_peer, ..)| first_peer);
-        let entry = |(_, last_seen, face): (_, _, &Face)| Participant {
-            user: face.person.user.clone(),
+        let participant = |(_, last_seen, entry): (_, _, &PresenceEntry)| Participant {
+            user: entry.person.user.clone(),
             last_seen,
-            metadata: face.metadata.clone(),
+            metadata: entry.metadata.clone(),
         };
-        Reply::Participants(users.into_iter().map(entry).collect())
+        Reply::Participants(users.into_iter().map(participant).collect())
     }
 
-    pub(super) fn depart(&mut self, user: &str) {
+    pub(super) fn end_heartbeat(&mut self, user: &str) {
         self.remove_poller(user, false);
     }
 
@@ -202,7 +209,7 @@ impl Room {
     pub(super) fn remove_poller(&mut self, user: &str, stale: bool) {
         if let Some((user, poller)) = self.roster.pollers.remove_entry(user) {
             self.roster.expiries.remove(&(poller.expires_at, user));
-            self.disappear(poller.peer, stale);
+            self.remove_presence(poller.peer, stale);
         }
     }
 }

@@ -1,64 +1,48 @@
 //! The task that runs one room: it feeds the state machine and carries out its effects.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use coroom_protocol::Millis;
 use coroom_protocol::locks::MAX_TTL_MS;
-use coroom_protocol::message::{DocumentNews, ToClient};
-use coroom_protocol::{Error, Millis};
 use futures_util::future::BoxFuture;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use tokio::sync::mpsc;
 use tracing::Span;
 
-use super::{Envelope, Outbox, Outgoing, Shared, Sink, moved};
+use super::delivery::{Delivery, delivery_interval};
+use super::inbox::Envelope;
+use super::{Shared, moved};
 use crate::cluster::Lease;
-use crate::room::{Command, Effect, Job, Note, Outcome, Reply, Room, SeatId};
-use crate::store::RoomKey;
+use crate::model::RoomKey;
+use crate::room::{Command, Effect, Job, Outcome, Room, RoomEvent};
 use crate::{clock, telemetry};
 
 /// Commands taken in one turn. What is taken together is committed together.
-const TURN: usize = 256;
-/// A room with more seats than this gathers its news, since each message costs a socket write for every seat.
-const CROWD: usize = 16;
-/// The pause between deliveries grows with the crowd, up to this.
-const LONGEST_BEAT_MS: Millis = 50;
-const SEATS_PER_BEAT_MS: usize = 4;
-/// A crowd's edits are committed on its beat, which waits this long to take them along.
-const COMMIT_PATIENCE_MS: Millis = 10;
-/// The sockets that a room writes to itself in one delivery. The others' tasks are woken, and share the cores.
-const DIRECT_WRITES: usize = 256;
+const COMMANDS_PER_TURN: usize = 256;
 
-/// Runs one life of the room after another, for as long as joins or calls keep coming.
+/// Runs the room, and opens it again each time that it ends, for as long as joins or calls keep coming.
 pub(super) async fn run(shared: Arc<Shared>, key: RoomKey, mut inbox: mpsc::Receiver<Envelope>) {
     while let Some(first) = next_entry(&shared, &key, &mut inbox) {
-        let mut driver = Driver {
-            shared: &shared,
-            key: &key,
-            seats: BTreeMap::new(),
-            held: Vec::new(),
-            unflushed: Vec::new(),
-            delivered_at: 0,
-        };
+        let mut driver = Driver { shared: &shared, key: &key, delivery: Delivery::new(&shared) };
         let claim = if shared.stopping.is_cancelled() { Ok(None) } else { shared.ownership.claim(&key).await };
         match claim {
             Ok(Some(lease)) => {
                 metrics::gauge!(telemetry::OPEN_ROOMS).increment(1);
-                if !driver.live(first, &mut inbox, &lease).await {
+                if !driver.run_room(first, &mut inbox, &lease).await {
                     shared.stale_leases_end.fetch_max(clock::now() + Millis::from(MAX_TTL_MS), Ordering::Relaxed);
                 }
                 metrics::gauge!(telemetry::OPEN_ROOMS).decrement(1);
-                driver.end_all(&moved());
+                driver.delivery.end_all(&moved());
                 shared.ownership.release(&key).await;
             }
             refused => {
                 for Envelope { seat, sink, .. } in
                     std::iter::once(first).chain(std::iter::from_fn(|| inbox.try_recv().ok()))
                 {
-                    driver.seats.insert(seat, Occupant { sink, joining: None });
+                    driver.delivery.add_seat(seat, sink, None);
                 }
-                driver.end_all(&refused.err().unwrap_or_else(moved));
+                driver.delivery.end_all(&refused.err().unwrap_or_else(moved));
             }
         }
     }
@@ -78,32 +62,18 @@ fn next_entry(shared: &Shared, key: &RoomKey, inbox: &mut mpsc::Receiver<Envelop
     entry
 }
 
-fn beat_for(seats: usize) -> Millis {
-    if seats > CROWD { ((seats / SEATS_PER_BEAT_MS) as Millis).min(LONGEST_BEAT_MS) } else { 0 }
-}
-
 struct Driver<'a> {
     shared: &'a Shared,
     key: &'a RoomKey,
-    seats: BTreeMap<SeatId, Occupant>,
-    /// News that waits for the next beat.
-    held: Vec<(Vec<SeatId>, ToClient)>,
-    delivered_at: Millis,
-    unflushed: Vec<Arc<Outbox>>,
-}
-
-struct Occupant {
-    /// Absent for a seat on another node.
-    sink: Option<Sink>,
-    joining: Option<Box<telemetry::Joining>>,
+    delivery: Delivery<'a>,
 }
 
 impl<'a> Driver<'a> {
     /// Gives whether the room ended cleanly.
-    async fn live(&mut self, first: Envelope, inbox: &mut mpsc::Receiver<Envelope>, lease: &Lease) -> bool {
+    async fn run_room(&mut self, first: Envelope, inbox: &mut mpsc::Receiver<Envelope>, lease: &Lease) -> bool {
         let (shared, now) = (self.shared, clock::now());
         // In a cluster the last owner may have been granting locks until this moment.
-        let reserve = if shared.links.is_some() {
+        let reserve = if shared.backplane.is_some() {
             now + Millis::from(MAX_TTL_MS)
         } else {
             shared.stale_leases_end.load(Ordering::Relaxed)
@@ -120,33 +90,33 @@ impl<'a> Driver<'a> {
             if !lease.is_valid(now) {
                 room.abandon();
                 room.advance(now).for_each(|effect| {
-                    if let Effect::Note(note) = effect {
-                        self.note(&note)
+                    if let Effect::Event(event) = effect {
+                        self.report(&event)
                     }
                 });
                 return false;
             }
             let size = room.seat_count();
-            // What has just been committed goes out in this turn, and that starts a new beat.
-            let beat_from = if std::mem::take(&mut committed) { now } else { self.delivered_at };
-            room.hold_commits_until(beat_from + beat_for(size));
+            // What has just been committed goes out in this turn, and that starts a new interval.
+            let interval_start = if std::mem::take(&mut committed) { now } else { self.delivery.delivered_at() };
+            room.hold_commits_until(interval_start + delivery_interval(size));
             for effect in room.advance(now) {
                 match effect {
-                    Effect::Send { to, message } => self.held.push((to, message)),
-                    Effect::Reply { to, reply } => self.end(to, reply),
-                    Effect::Note(note) => self.note(&note),
+                    Effect::Send { to, message } => self.delivery.hold(to, message),
+                    Effect::Reply { to, reply } => self.delivery.end(to, reply),
+                    Effect::Event(event) => self.report(&event),
                     Effect::Run(job) => {
                         let span = self.span_of(&job, size);
                         jobs.push(shared.jobs.start(self.key, job, span));
                     }
                 }
             }
-            let beat = self.deliver(now, &room);
+            let next_delivery = self.delivery.deliver(now, &room);
             if let Some(clean) = room.ended_cleanly() {
                 return clean;
             }
             // An early wake-up is harmless, and cheaper than moving the timer for every edit.
-            if let Some(at) = room.deadline().into_iter().chain(beat).min().filter(|&at| at < timer_at) {
+            if let Some(at) = room.deadline().into_iter().chain(next_delivery).min().filter(|&at| at < timer_at) {
                 timer_at = at;
                 timer.as_mut().reset(clock::instant(at));
             }
@@ -160,7 +130,7 @@ impl<'a> Driver<'a> {
                     for taken in 1.. {
                         let Some(envelope) = next else { break };
                         self.accept(&mut room, envelope);
-                        next = if taken < TURN && !room.is_ending() { inbox.try_recv().ok() } else { None };
+                        next = if taken < COMMANDS_PER_TURN && !room.is_ending() { inbox.try_recv().ok() } else { None };
                     }
                 }
                 () = &mut timer => {
@@ -175,95 +145,19 @@ impl<'a> Driver<'a> {
 
     fn accept(&mut self, room: &mut Room, Envelope { seat, command, sink, span }: Envelope) {
         match &command {
-            Command::Join(_) => drop(self.seats.insert(
-                seat,
-                Occupant { sink, joining: Some(telemetry::Joining::start(room.is_warm(), span).into()) },
-            )),
-            Command::Call(_) => drop(self.seats.insert(seat, Occupant { sink, joining: None })),
-            Command::Leave | Command::Drop => drop(self.seats.remove(&seat)),
+            Command::Join(_) => {
+                self.delivery.add_seat(seat, sink, Some(telemetry::JoinTimer::start(room.is_warm(), span)))
+            }
+            Command::Call(_) => self.delivery.add_seat(seat, sink, None),
+            Command::Leave | Command::Drop => self.delivery.remove_seat(seat),
             Command::Message(_) => {}
         }
         room.handle(clock::now(), seat, command);
     }
 
-    /// Sends what is held, unless the last delivery to this crowd was a moment ago. Then it gives when to.
-    fn deliver(&mut self, now: Millis, room: &Room) -> Option<Millis> {
-        let beat = match beat_for(room.seat_count()) {
-            beat if beat == 0 || room.is_ending() => 0,
-            beat if room.is_committing() => beat + COMMIT_PATIENCE_MS,
-            beat => beat,
-        };
-        if now < self.delivered_at + beat {
-            return (!self.held.is_empty()).then_some(self.delivered_at + beat);
-        }
-        for (to, message) in std::mem::take(&mut self.held) {
-            if to.len() > 1 {
-                self.delivered_at = now;
-            }
-            match message {
-                ToClient::Closed(error) => to.into_iter().for_each(|seat| self.end(seat, Err(error.clone()))),
-                message => self.fan_out(to, message),
-            }
-        }
-        for (index, outbox) in std::mem::take(&mut self.unflushed).into_iter().enumerate() {
-            if index < DIRECT_WRITES { outbox.flush() } else { outbox.wake() }
-        }
-        None
-    }
-
-    fn fan_out(&mut self, to: Vec<SeatId>, message: ToClient) {
-        match &message {
-            ToClient::Notice(error)
-            | ToClient::Document(DocumentNews::Refused { error, .. } | DocumentNews::LockRefused { error, .. }) => {
-                telemetry::refused(error.code);
-            }
-            _ => {}
-        }
-        let (message, size) = (Outgoing::new(message), self.seats.len());
-        let mut elsewhere: BTreeMap<_, Vec<u64>> = BTreeMap::new();
-        for seat in to {
-            let Some(occupant) = self.seats.get_mut(&seat) else { continue };
-            if let Some(joining) = occupant.joining.take_if(|_| matches!(message.message, ToClient::Joined(_))) {
-                joining.finish(size);
-            }
-            match &occupant.sink {
-                Some(Sink::Lane(outbox, channel)) => {
-                    if outbox.queue(*channel, message.clone()) {
-                        self.unflushed.push(outbox.clone());
-                    }
-                }
-                Some(Sink::Caller(_)) => {}
-                None => elsewhere.entry(seat.node).or_default().push(seat.number),
-            }
-        }
-        for (links, (node, seats)) in self.shared.links.iter().cycle().zip(elsewhere) {
-            links.tell(node, seats, message.message.clone());
-        }
-    }
-
-    fn end(&mut self, seat: SeatId, outcome: Result<Reply, Error>) {
-        let Some(occupant) = self.seats.remove(&seat) else { return };
-        if let (Some(_), Err(error)) = (occupant.joining, &outcome) {
-            telemetry::refused(error.code);
-        }
-        match (occupant.sink, &self.shared.links) {
-            (Some(sink), _) => sink.end(outcome),
-            (None, Some(links)) if seat.node != self.shared.ownership.node() => links.end(seat, outcome),
-            (None, _) => {}
-        }
-    }
-
-    fn end_all(&mut self, error: &Error) {
-        for seat in self.seats.keys().copied().collect::<Vec<_>>() {
-            self.end(seat, Err(error.clone()));
-        }
-    }
-
     fn span_of(&self, job: &Job, size: usize) -> Span {
         // Joins share one load, which is traced under one of them.
-        let step = |name| {
-            self.seats.values().find_map(|seat| seat.joining.as_ref()).map_or_else(Span::none, |join| join.step(name))
-        };
+        let step = |name| self.delivery.any_join_timer().map_or_else(Span::none, |join| join.step(name));
         match job {
             Job::Open => step("open"),
             Job::Load(_) => step("load"),
@@ -272,10 +166,10 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn note(&self, note: &Note) {
-        telemetry::note(self.key, note);
+    fn report(&self, event: &RoomEvent) {
+        telemetry::record(self.key, event);
         if let Some(webhooks) = &self.shared.jobs.webhooks {
-            webhooks.note(self.key, note);
+            webhooks.queue_user_event(self.key, event);
         }
     }
 }

@@ -6,31 +6,30 @@ use std::time::Duration;
 use bytes::Bytes;
 use coroom_protocol::message::{Holding, REPLAY_REVISIONS};
 use coroom_protocol::{Checkpoint, Code, Error, Millis};
-
 use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use tracing::{Instrument, Span};
 
 use super::Committer;
-use crate::crdt::{self, Costly, Task, Workers};
+use crate::model::{DocumentState, FencedRoom, Header, Keep, LogRow, NEWEST, NewRoom, RoomId, RoomKey, Session};
 use crate::room::{Amendment, CatchUp, Job, Outcome};
-use crate::store::revisions::{self, State};
-use crate::store::{Header, Keep, LogRow, NEWEST, NewRoom, Owned, RoomId, RoomKey, Session, Store, StoreError, Stored};
-use crate::webhooks::{Happening, Webhooks};
+use crate::store::{Store, StoreError, StoreResult, revisions};
+use crate::webhooks::{EventKind, Webhooks};
+use crate::workers::{self, Task, TenantWorkQueue, Workers};
 use crate::{clock, history};
 
 /// For a few small statements. A frozen database then gives `unavailable` rather than silence.
-const QUICK: Duration = Duration::from_secs(4);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(4);
 /// For reading or writing a whole room.
-const SLOW: Duration = Duration::from_secs(60);
+const WHOLE_ROOM_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Jobs {
     pub store: Arc<dyn Store>,
     pub committer: Committer,
-    pub costly: Arc<Costly>,
+    pub work_queue: Arc<TenantWorkQueue>,
     pub workers: Arc<Workers>,
-    /// Turns at making a snapshot and packing the log, which rooms that opened together all want together.
-    pub snapshots: Semaphore,
+    /// Limits the snapshots made at once, since rooms that opened together all want theirs together.
+    pub snapshot_permits: Semaphore,
     pub webhooks: Option<Arc<Webhooks>>,
     pub history: Millis,
 }
@@ -44,7 +43,7 @@ impl Jobs {
         }
     }
 
-    async fn append(&self, room: Owned, row: LogRow) -> Outcome {
+    async fn append(&self, room: FencedRoom, row: LogRow) -> Outcome {
         Outcome::Appended(self.committer.append(room, row).await)
     }
 
@@ -52,46 +51,54 @@ impl Jobs {
         let store = &*self.store;
         match job {
             Job::Append(room, row) => self.append(room, row).await,
-            Job::Open => Outcome::Opened(within(QUICK, store.claim(key, clock::now())).await),
-            Job::Load(header) => Outcome::Loaded(within(SLOW, revisions::state(store, &header, NEWEST)).await),
-            Job::Create { session, revive } => Outcome::Created(within(QUICK, self.create(key, session, revive)).await),
-            Job::Amend(room, amendment) => Outcome::Amended(within(QUICK, self.amend(key, room, amendment)).await),
-            Job::CatchUp { seat, room, state, holding } => {
-                Outcome::CaughtUp(seat, within(SLOW, self.catch_up(key, room, state, holding)).await)
+            Job::Open => Outcome::Opened(within(QUERY_TIMEOUT, store.claim(key, clock::now())).await),
+            Job::Load(header) => {
+                Outcome::Loaded(within(WHOLE_ROOM_TIMEOUT, revisions::state(store, &header, NEWEST)).await)
+            }
+            Job::Create { session, revive } => {
+                Outcome::Created(within(QUERY_TIMEOUT, self.create(key, session, revive)).await)
+            }
+            Job::Amend(room, amendment) => {
+                Outcome::Amended(within(QUERY_TIMEOUT, self.amend(key, room, amendment)).await)
+            }
+            Job::CatchUp { seat, room, state, request } => {
+                Outcome::CaughtUp(seat, within(WHOLE_ROOM_TIMEOUT, self.catch_up(key, room, state, request)).await)
             }
             Job::Compact(room, state) => {
-                let _turn = self.snapshots.acquire().await;
-                let result = within(SLOW, self.compact(key, room, state)).await;
+                let _permit = self.snapshot_permits.acquire().await;
+                let result = within(WHOLE_ROOM_TIMEOUT, self.compact(key, room, state)).await;
                 Outcome::Compacted(result.inspect_err(|error| {
                     let (tenant, name) = (key.tenant.as_str(), key.name.to_string());
                     tracing::warn!(room = room.id, tenant, name, %error, "no snapshot was made; the log is kept");
                 }))
             }
             Job::RecordMembers(room, members) => {
-                Outcome::RecordedMembers(within(QUICK, store.record_members(room.id, &members)).await)
+                Outcome::RecordedMembers(within(QUERY_TIMEOUT, store.record_members(room.id, &members)).await)
             }
             Job::Announce(room, revision) => {
-                Outcome::Announced(within(QUICK, self.announce(key, room, revision)).await)
+                Outcome::Announced(within(QUERY_TIMEOUT, self.announce(key, room, revision)).await)
             }
-            Job::Release(room, revision) => Outcome::Ended(within(QUICK, store.release(room, revision)).await),
+            Job::Release(room, revision) => Outcome::Ended(within(QUERY_TIMEOUT, store.release(room, revision)).await),
             Job::Delete(room) => {
-                let event = self.webhooks.as_ref().map(|_| Happening::Deleted.event(key));
+                let event = self.webhooks.as_ref().map(|_| EventKind::Deleted.event(key));
                 Outcome::Ended(
-                    within(SLOW, store.delete(room.id, event.as_ref())).await.inspect(|()| self.wake_webhooks()),
+                    within(WHOLE_ROOM_TIMEOUT, store.delete(room.id, event.as_ref()))
+                        .await
+                        .inspect(|()| self.wake_webhooks()),
                 )
             }
         }
     }
 
-    async fn create(&self, key: &RoomKey, session: Option<Session>, revive: bool) -> Stored<Option<Header>> {
-        let event = self.webhooks.as_ref().map(|_| Happening::Created.event(key));
+    async fn create(&self, key: &RoomKey, session: Option<Session>, revive: bool) -> StoreResult<Option<Header>> {
+        let event = self.webhooks.as_ref().map(|_| EventKind::Created.event(key));
         self.store
             .create(key, &NewRoom { created_at: clock::now(), session, revive, epoch: 0, event })
             .await
             .inspect(|_| self.wake_webhooks())
     }
 
-    async fn amend(&self, key: &RoomKey, room: Owned, amendment: Amendment) -> Stored<Option<Header>> {
+    async fn amend(&self, key: &RoomKey, room: FencedRoom, amendment: Amendment) -> StoreResult<Option<Header>> {
         match amendment {
             Amendment::Remove { user, at } => self.store.record_removal(room.id, &user, at).await?,
             Amendment::SetSecret { hash, pass_key } => {
@@ -101,8 +108,8 @@ impl Jobs {
         self.store.header(key).await
     }
 
-    async fn announce(&self, key: &RoomKey, room: Owned, revision: u64) -> Stored<u64> {
-        self.store.announce(room.id, revision, &Happening::Changed(revision).event(key)).await?;
+    async fn announce(&self, key: &RoomKey, room: FencedRoom, revision: u64) -> StoreResult<u64> {
+        self.store.announce(room.id, revision, &EventKind::Changed(revision).event(key)).await?;
         self.wake_webhooks();
         Ok(revision)
     }
@@ -111,20 +118,31 @@ impl Jobs {
         self.webhooks.iter().for_each(|webhooks| webhooks.wake());
     }
 
-    async fn compact(&self, key: &RoomKey, room: Owned, state: State) -> Result<(Checkpoint, Bytes), Error> {
+    async fn compact(
+        &self,
+        key: &RoomKey,
+        room: FencedRoom,
+        state: DocumentState,
+    ) -> Result<(Checkpoint, Bytes), Error> {
         let at = state.at;
         let snapshot = history::snapshot_at(&self.workers, Some(key), state, Keep::Shortcut).await?;
         self.store.save_snapshot(room.id, &snapshot).await?;
-        if let Err(error) = history::tidy(&*self.store, room.id, &snapshot, self.history).await {
+        if let Err(error) = history::thin_and_pack(&*self.store, room.id, &snapshot, self.history).await {
             tracing::warn!(room = room.id, %error, "the log was not packed");
         }
         Ok((at, snapshot.state))
     }
 
-    async fn catch_up(&self, key: &RoomKey, room: RoomId, state: State, holding: Holding) -> Result<CatchUp, Error> {
+    async fn catch_up(
+        &self,
+        key: &RoomKey,
+        room: RoomId,
+        state: DocumentState,
+        request: Holding,
+    ) -> Result<CatchUp, Error> {
         let at = state.at;
         let mut known = false;
-        if let Some(since) = holding.since.filter(|since| since.revision < at.revision) {
+        if let Some(since) = request.since.filter(|since| since.revision < at.revision) {
             let near = at.revision - since.revision <= REPLAY_REVISIONS;
             let until = if near { at.revision } else { since.revision + 1 };
             let entries = revisions::entries_after(&*self.store, room, since, until).await;
@@ -139,21 +157,22 @@ impl Jobs {
                 });
             }
         }
-        let _turn = self.costly.turn(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
-        let updates = match self.workers.run(Some(key), Task::Diff(state.clone(), holding.state_vector)).await {
+        let _permit =
+            self.work_queue.acquire(&key.tenant).await.map_err(|error| Code::Unavailable.because(error.message))?;
+        let updates = match self.workers.run(Some(key), Task::Diff(state.clone(), request.state_vector)).await {
             Ok(diff) => vec![diff],
             // A diff is only a saving, and the joiner may have more memory than a worker.
             Err(error) if error.code == Code::TooLarge => state.parts().cloned().collect(),
             Err(error) => return Err(error),
         };
-        crdt::on_thread(move || CatchUp::by_diff(&state, updates, known)).await
+        workers::on_thread(move || CatchUp::by_diff(&state, updates, known)).await
     }
 }
 
 impl CatchUp {
     /// `known` is whether the joiner's checkpoint is in the log.
-    pub fn by_diff(state: &State, updates: Vec<Bytes>, known: bool) -> Result<Self, Error> {
-        let reconcile = if known { None } else { Some(crdt::coverage(state)?.state_vector().into()) };
+    pub fn by_diff(state: &DocumentState, updates: Vec<Bytes>, known: bool) -> Result<Self, Error> {
+        let reconcile = if known { None } else { Some(workers::coverage(state)?.state_vector().into()) };
         Ok(Self { updates, at: state.at, reconcile })
     }
 }

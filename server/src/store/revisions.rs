@@ -1,39 +1,16 @@
 //! Reading a room's content out of its snapshots and log.
 
-use bytes::Bytes;
-use coroom_document::update;
 use coroom_protocol::{Checkpoint, Code, Error};
-use serde::{Deserialize, Serialize};
 
-use super::{Entry, Header, NEWEST, RoomId, Store};
+use super::{LogStore, Store};
+use crate::model::{DocumentState, Entry, Header, NEWEST, RoomId};
 
 /// Rows read at once: enough to keep round trips few, and few enough to bound memory.
 const PAGE: u32 = 2_000;
 
-/// A room's content at one revision: a snapshot and the updates after it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct State {
-    pub snapshot_at: Checkpoint,
-    pub snapshot: Bytes,
-    pub updates: Vec<Bytes>,
-    pub at: Checkpoint,
-}
-
-impl State {
-    pub fn empty(epoch: u32) -> Self {
-        let at = Checkpoint::start(epoch);
-        Self { snapshot_at: at, snapshot: Bytes::from_static(update::EMPTY), updates: Vec::new(), at }
-    }
-
-    /// The snapshot, then each update.
-    pub fn parts(&self) -> impl Iterator<Item = &Bytes> {
-        std::iter::once(&self.snapshot).chain(&self.updates)
-    }
-}
-
 /// The content at `revision`, or the newest for [`NEWEST`].
-pub async fn state(store: &dyn Store, header: &Header, revision: u64) -> Result<State, Error> {
-    let mut state = State::empty(header.epoch);
+pub async fn state(store: &dyn Store, header: &Header, revision: u64) -> Result<DocumentState, Error> {
+    let mut state = DocumentState::empty(header.epoch);
     let (mut at_most, mut newest_damaged) = (revision.min(NEWEST), 0);
     while let Some(snapshot) = store.snapshot(header.id, at_most).await? {
         if snapshot.is_intact() {
@@ -75,7 +52,7 @@ pub async fn state(store: &dyn Store, header: &Header, revision: u64) -> Result<
 
 /// The entries after `since` and up to `until`. `None` if the log has a first such entry that does not follow `since`.
 pub async fn entries_after(
-    store: &dyn Store,
+    store: &dyn LogStore,
     room: RoomId,
     since: Checkpoint,
     until: u64,

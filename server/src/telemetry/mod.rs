@@ -13,8 +13,8 @@ use sha2::{Digest, Sha256};
 use tokio::time::Instant;
 use tracing::Span;
 
-use crate::room::Note;
-use crate::store::RoomKey;
+use crate::model::RoomKey;
+use crate::room::RoomEvent;
 
 pub const CONNECTIONS: &str = "coroom_connections";
 pub const OPEN_ROOMS: &str = "coroom_open_rooms";
@@ -87,19 +87,19 @@ pub fn step(name: &'static str) -> Span {
     tracing::info_span!(target: SPANS, "step", otel.name = name)
 }
 
-pub fn note(room: &RoomKey, note: &Note) {
-    match *note {
-        Note::PeerJoined { size } => {
+pub fn record(room: &RoomKey, event: &RoomEvent) {
+    match *event {
+        RoomEvent::PeerJoined { size } => {
             counter!(JOINS, &labels(room)).increment(1);
             histogram!(ROOM_SIZE).record(size as f64);
         }
-        Note::PeerLeft { stale, size } => {
+        RoomEvent::PeerLeft { stale, size } => {
             let _span = room_span!("leave", room, size as i64).entered();
             let reason = ("reason", if stale { "stale" } else { "explicit" }.to_owned());
             counter!(LEAVES, &[labels(room), vec![reason]].concat()).increment(1);
         }
-        Note::Metadata { bytes } => histogram!(METADATA_BYTES).record(bytes as f64),
-        Note::Entered(_) | Note::Left(_) => {}
+        RoomEvent::Metadata { bytes } => histogram!(METADATA_BYTES).record(bytes as f64),
+        RoomEvent::Entered(_) | RoomEvent::Left(_) => {}
     }
 }
 
@@ -108,13 +108,13 @@ pub fn refused(code: Code) {
 }
 
 /// A join, from reaching its room until the reply.
-pub struct Joining {
+pub struct JoinTimer {
     started: Instant,
     warm: bool,
     span: Span,
 }
 
-impl Joining {
+impl JoinTimer {
     pub fn start(warm: bool, span: Span) -> Self {
         Self { started: Instant::now(), warm, span }
     }

@@ -8,17 +8,18 @@ use coroom_protocol::frame::CONNECTION;
 use coroom_protocol::message::{DocumentNews, DocumentRequest, ToClient, ToRelay};
 use coroom_protocol::{Checkpoint, Code, VERSION};
 
-use super::rig::{Rig, hello, key, setting, token};
 use super::servers::eventually;
-use crate::crdt;
-use crate::store::revisions::State;
-use crate::store::{Contents, Entry, Keep, LogRow, NewRoom, Snapshot};
+use super::test_relay::{TestRelay, hello, key, setting, token};
+use crate::model::{DocumentState, Entry, Keep, LogRow, NewRoom, RoomContents, Snapshot};
+use crate::workers;
 
 /// Stores `board/1` with the keys `a` and `b`: a snapshot at `snapshot_at`, and the log from `log_from`.
-async fn prepare(rig: &Rig, snapshot_at: usize, log_from: usize, spoil: bool) {
+async fn prepare(relay: &TestRelay, snapshot_at: usize, log_from: usize, spoil: bool) {
     let updates = ["a", "b"].map(|key| setting(key, Value::Null));
     let at = |revision: usize| updates[..revision].iter().fold(Checkpoint::default(), |at, update| at.after(update));
-    let state = crdt::compact(&State { updates: updates[..snapshot_at].to_vec(), ..State::empty(0) }).unwrap();
+    let state =
+        workers::compact(&DocumentState { updates: updates[..snapshot_at].to_vec(), ..DocumentState::empty(0) })
+            .unwrap();
     let mut snapshot = Snapshot::new(snapshot_at as u64, at(snapshot_at).checksum, Keep::Base, state);
     if spoil {
         snapshot.state = snapshot.state.slice(1..);
@@ -29,98 +30,99 @@ async fn prepare(rig: &Rig, snapshot_at: usize, log_from: usize, spoil: bool) {
             &[Entry { user: "ada".into(), at: crate::clock::now(), update: updates[index].clone() }],
         )
     };
-    let contents = Contents { log: (log_from..2).map(row).collect(), snapshots: vec![snapshot], ..Contents::default() };
-    assert!(rig.store.inner.import(&key("global", "board/1"), &NewRoom::default(), &contents).await.unwrap());
+    let contents =
+        RoomContents { log: (log_from..2).map(row).collect(), snapshots: vec![snapshot], ..RoomContents::default() };
+    assert!(relay.store.inner.import(&key("global", "board/1"), &NewRoom::default(), &contents).await.unwrap());
 }
 
 #[tokio::test]
 async fn a_wrong_version_or_a_refusal_reads_no_storage() {
-    let rig = Rig::start(|_| {}).await;
+    let relay = TestRelay::start(|_| {}).await;
     for (greeting, code) in [
         (hello(VERSION + 1, &token("ada", "write")), Code::UnsupportedProtocol),
         (hello(VERSION, "forged"), Code::Unauthenticated),
     ] {
-        let mut wire = rig.socket().await;
-        wire.send(CONNECTION, &greeting).await;
-        wire.ask_to_join(1, "board/1").await;
-        assert_eq!(wire.content().await.unwrap_err().code, code);
+        let mut client = relay.socket().await;
+        client.send(CONNECTION, &greeting).await;
+        client.ask_to_join(1, "board/1").await;
+        assert_eq!(client.content().await.unwrap_err().code, code);
     }
-    let mut wire = rig.connect("ada", "write").await;
+    let mut client = relay.connect("ada", "write").await;
     for (room, code) in
         [("page/1", Code::Forbidden), ("session/k7m-2xq-9fd", Code::Forbidden), ("Board/1", Code::Invalid)]
     {
-        wire.ask_to_join(1, room).await;
-        assert_eq!(wire.content().await.unwrap_err().code, code);
+        client.ask_to_join(1, room).await;
+        assert_eq!(client.content().await.unwrap_err().code, code);
     }
-    assert_eq!(rig.store.calls(), [""; 0]);
-    wire.ask_to_join(1, "board/1").await;
-    wire.content().await.unwrap();
-    assert_eq!(rig.store.calls(), ["claim"]);
+    assert_eq!(relay.store.calls(), [""; 0]);
+    client.ask_to_join(1, "board/1").await;
+    client.content().await.unwrap();
+    assert_eq!(relay.store.calls(), ["claim"]);
 }
 
 #[tokio::test]
 async fn joins_that_meet_on_a_cold_room_share_one_load() {
-    let rig = Rig::start(|_| {}).await;
-    prepare(&rig, 1, 0, false).await;
-    let (held, mut wires) = (rig.store.gate.write().await, Vec::new());
+    let relay = TestRelay::start(|_| {}).await;
+    prepare(&relay, 1, 0, false).await;
+    let (held, mut clients) = (relay.store.pause.write().await, Vec::new());
     for user in 0..50 {
-        let mut wire = rig.connect(&format!("user-{user}"), "write").await;
-        wire.ask_to_join(1, "board/1").await;
-        wires.push(wire);
+        let mut client = relay.connect(&format!("user-{user}"), "write").await;
+        client.ask_to_join(1, "board/1").await;
+        clients.push(client);
     }
     drop(held);
-    for wire in &mut wires {
-        assert_eq!(wire.content().await.unwrap().keys(), ["a", "b"]);
+    for client in &mut clients {
+        assert_eq!(client.content().await.unwrap().keys(), ["a", "b"]);
     }
-    assert_eq!(["claim", "snapshot", "log"].map(|method| rig.store.count(method)), [1, 1, 1]);
+    assert_eq!(["claim", "snapshot", "log"].map(|method| relay.store.count(method)), [1, 1, 1]);
 }
 
 #[tokio::test]
 async fn a_room_starts_from_nothing_from_a_snapshot_alone_and_from_a_snapshot_with_log() {
-    let (_, empty) = Rig::start(|_| {}).await.writer("ada").await;
+    let (_, empty) = TestRelay::start(|_| {}).await.writer("ada").await;
     assert_eq!((empty.at.revision, empty.keys().len()), (0, 0));
     for (snapshot_at, log_from, spoil) in [(2, 2, false), (1, 1, false), (2, 0, true)] {
-        let rig = Rig::start(|_| {}).await;
-        prepare(&rig, snapshot_at, log_from, spoil).await;
-        let (mut wire, content) = rig.writer("ada").await;
+        let relay = TestRelay::start(|_| {}).await;
+        prepare(&relay, snapshot_at, log_from, spoil).await;
+        let (mut client, content) = relay.writer("ada").await;
         assert_eq!((content.at.revision, content.keys()), (2, vec!["a".into(), "b".into()]));
-        assert_eq!(wire.edit(setting("c", Value::Null)).await, Ok(Some(3)));
+        assert_eq!(client.edit(setting("c", Value::Null)).await, Ok(Some(3)));
     }
 }
 
 #[tokio::test]
 async fn a_damaged_snapshot_with_no_log_behind_it_is_corrupt_and_not_empty() {
-    let rig = Rig::start(|_| {}).await;
-    prepare(&rig, 2, 2, true).await;
-    let mut wire = rig.connect("ada", "write").await;
-    wire.ask_to_join(1, "board/1").await;
-    assert_eq!(wire.content().await.unwrap_err().code, Code::Corrupt);
+    let relay = TestRelay::start(|_| {}).await;
+    prepare(&relay, 2, 2, true).await;
+    let mut client = relay.connect("ada", "write").await;
+    client.ask_to_join(1, "board/1").await;
+    assert_eq!(client.content().await.unwrap_err().code, Code::Corrupt);
 }
 
 #[tokio::test]
 async fn a_database_that_fails_during_a_load_gives_unavailable_and_never_an_empty_room() {
-    let rig = Rig::start(|_| {}).await;
-    prepare(&rig, 1, 0, false).await;
-    rig.store.failing.store(true, Ordering::SeqCst);
-    let mut wire = rig.connect("ada", "write").await;
-    wire.ask_to_join(1, "board/1").await;
-    assert_eq!(wire.content().await.unwrap_err().code, Code::Unavailable);
-    rig.store.failing.store(false, Ordering::SeqCst);
-    wire.ask_to_join(2, "board/1").await;
-    assert_eq!(wire.content().await.unwrap().keys(), ["a", "b"]);
+    let relay = TestRelay::start(|_| {}).await;
+    prepare(&relay, 1, 0, false).await;
+    relay.store.failing.store(true, Ordering::SeqCst);
+    let mut client = relay.connect("ada", "write").await;
+    client.ask_to_join(1, "board/1").await;
+    assert_eq!(client.content().await.unwrap_err().code, Code::Unavailable);
+    relay.store.failing.store(false, Ordering::SeqCst);
+    client.ask_to_join(2, "board/1").await;
+    assert_eq!(client.content().await.unwrap().keys(), ["a", "b"]);
 }
 
 #[tokio::test]
 async fn nobody_hears_of_an_edit_or_of_what_follows_it_before_its_commit() {
-    let rig = Rig::start(|_| {}).await;
-    prepare(&rig, 2, 0, false).await;
-    let ((mut ada, _), (mut bob, _)) = (rig.writer("ada").await, rig.writer("bob").await);
-    let held = rig.store.gate.write().await;
+    let relay = TestRelay::start(|_| {}).await;
+    prepare(&relay, 2, 0, false).await;
+    let ((mut ada, _), (mut bob, _)) = (relay.writer("ada").await, relay.writer("bob").await);
+    let held = relay.store.pause.write().await;
     ada.request(DocumentRequest::Edit { seq: 1, update: setting("c", Value::Null), bulk: false }).await;
     ada.send(1, &ToRelay::Broadcast { event: "1".into() }).await;
     ada.send(1, &ToRelay::Presence { state: r#"{"later":1}"#.into() }).await;
     assert!(matches!(bob.next().await, ToClient::PeerState { .. }), "only presence may pass the commit");
-    assert_eq!(rig.writer("cy").await.1.keys(), ["a", "b"]);
+    assert_eq!(relay.writer("cy").await.1.keys(), ["a", "b"]);
     drop(held);
     assert!(matches!(bob.news().await, Ok(DocumentNews::Update { at, .. }) if at.revision == 3));
     assert!(matches!(bob.next().await, ToClient::Broadcast { .. }));
@@ -128,56 +130,57 @@ async fn nobody_hears_of_an_edit_or_of_what_follows_it_before_its_commit() {
 
 #[tokio::test]
 async fn a_room_holds_a_bounded_amount_for_a_database_that_is_down() {
-    let rig = Rig::start(|_| {}).await;
-    let (mut wire, _) = rig.writer("ada").await;
-    let held = rig.store.gate.write().await;
+    let relay = TestRelay::start(|_| {}).await;
+    let (mut client, _) = relay.writer("ada").await;
+    let held = relay.store.pause.write().await;
     for seq in 0..9 {
-        wire.request(DocumentRequest::Edit {
-            seq,
-            update: setting(&seq.to_string(), Value::Bytes(vec![0; 1 << 20])),
-            bulk: false,
-        })
-        .await;
+        client
+            .request(DocumentRequest::Edit {
+                seq,
+                update: setting(&seq.to_string(), Value::Bytes(vec![0; 1 << 20])),
+                bulk: false,
+            })
+            .await;
     }
-    assert_eq!(wire.news().await.unwrap_err().code, Code::Unavailable);
+    assert_eq!(client.news().await.unwrap_err().code, Code::Unavailable);
     drop(held);
     for expected in 0..8 {
-        assert!(matches!(wire.news().await, Ok(DocumentNews::Ack { seq, at: Some(_) }) if seq == expected));
+        assert!(matches!(client.news().await, Ok(DocumentNews::Ack { seq, at: Some(_) }) if seq == expected));
     }
 }
 
 #[tokio::test]
 async fn an_idle_room_closes_with_a_snapshot_and_keeps_its_log() {
-    let rig = Rig::start(|config| config.idle_close = Duration::from_millis(1)).await;
-    let (mut wire, _) = rig.writer("ada").await;
-    wire.edit(setting("a", Value::Null)).await.unwrap();
-    wire.send(1, &ToRelay::Leave).await;
-    eventually("the room has closed", async || (rig.relay.doors.router.open_rooms() == 0).then_some(())).await;
-    let header = rig.store.inner.header(&key("global", "board/1")).await.unwrap().unwrap();
-    assert_eq!((header.was_open, rig.store.inner.snapshot_revisions(header.id).await.unwrap()), (false, vec![1]));
-    let (_, entries) = rig.store.inner.log(header.id, 0, 1, 9).await.unwrap()[0].open().unwrap();
+    let relay = TestRelay::start(|config| config.idle_close = Duration::from_millis(1)).await;
+    let (mut client, _) = relay.writer("ada").await;
+    client.edit(setting("a", Value::Null)).await.unwrap();
+    client.send(1, &ToRelay::Leave).await;
+    eventually("the room has closed", async || (relay.running.doors.router.open_rooms() == 0).then_some(())).await;
+    let header = relay.store.inner.header(&key("global", "board/1")).await.unwrap().unwrap();
+    assert_eq!((header.was_open, relay.store.inner.snapshot_revisions(header.id).await.unwrap()), (false, vec![1]));
+    let (_, entries) = relay.store.inner.log(header.id, 0, 1, 9).await.unwrap()[0].open().unwrap();
     assert_eq!(entries[0].user, "ada");
 }
 
 #[tokio::test]
 async fn ten_thousand_rooms_leave_no_task_behind() {
-    let rig = Rig::start(|config| config.idle_close = Duration::from_millis(1)).await;
+    let relay = TestRelay::start(|config| config.idle_close = Duration::from_millis(1)).await;
     let tasks = || tokio::runtime::Handle::current().metrics().num_alive_tasks();
-    let (before, mut wires) = (tasks(), Vec::new());
+    let (before, mut clients) = (tasks(), Vec::new());
     for socket in 0..10 {
-        let mut wire = rig.connect("ada", "write").await;
+        let mut client = relay.connect("ada", "write").await;
         for room in 1..=1_000 {
-            wire.ask_to_join(room, &format!("board/{socket}-{room}")).await;
-            wire.content().await.unwrap();
+            client.ask_to_join(room, &format!("board/{socket}-{room}")).await;
+            client.content().await.unwrap();
         }
         // Some of them are stored, and so wait for the idle time.
-        wire.edit(setting("a", Value::Null)).await.unwrap();
-        wires.push(wire);
+        client.edit(setting("a", Value::Null)).await.unwrap();
+        clients.push(client);
     }
     assert!(tasks() >= before + 10_000);
-    drop(wires);
+    drop(clients);
     eventually("the rooms and their tasks are gone", async || {
-        (rig.relay.doors.router.open_rooms() == 0 && tasks() <= before).then_some(())
+        (relay.running.doors.router.open_rooms() == 0 && tasks() <= before).then_some(())
     })
     .await;
 }

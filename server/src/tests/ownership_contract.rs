@@ -1,9 +1,10 @@
 //! What the router relies on from every [`Ownership`].
 
-use super::rig::key;
 use super::servers::{RedisServer, eventually};
+use super::test_relay::key;
+use crate::clock;
 use crate::cluster::{Activity, Local, Ownership, Redis};
-use crate::{Person, clock};
+use crate::model::Person;
 
 async fn keeps_the_contract(ownership: &dyn Ownership) {
     let (room, lookalike) = (key("a:b", "doc/c"), key("a", "doc/b:c"));
@@ -19,9 +20,9 @@ async fn keeps_the_contract(ownership: &dyn Ownership) {
     let (now, users) = (clock::now(), ["ada".to_owned(), "bob".to_owned()]);
     let activity =
         |active_at, lasts| Activity { seen_at: now, active_at, until: now + lasts, groups: vec!["staff".into()] };
-    ownership.touch(&Person::new("ada"), activity(now, 600_000)).await.unwrap();
-    ownership.touch(&Person::new("ada"), activity(now - 9, 600_000)).await.unwrap();
-    ownership.touch(&Person::new("bob"), activity(now, 1)).await.unwrap();
+    ownership.record_activity(&Person::new("ada"), activity(now, 600_000)).await.unwrap();
+    ownership.record_activity(&Person::new("ada"), activity(now - 9, 600_000)).await.unwrap();
+    ownership.record_activity(&Person::new("bob"), activity(now, 1)).await.unwrap();
     let expected = vec![Some(activity(now, 600_000)), None];
     eventually("only the lasting activity is left", async || {
         (ownership.activity("global", &users).await.unwrap() == expected).then_some(())

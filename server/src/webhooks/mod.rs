@@ -3,25 +3,24 @@
 //! Room events are written to the database with what they tell of, and sent from there until they arrive. User
 //! events are as fleeting as presence itself: they wait in a bounded queue in memory, and get a few tries.
 
-mod happening;
+mod event_kind;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use base64::{Engine, engine::general_purpose::STANDARD};
-use coroom_protocol::{Access, Millis};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use coroom_protocol::Millis;
+pub use event_kind::EventKind;
 use futures_util::stream::{FuturesUnordered, StreamExt};
-pub use happening::Happening;
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 use tokio::sync::{Notify, mpsc};
 
-use crate::auth::Person;
-use crate::gate::Grant;
-use crate::room::{Call, Note};
-use crate::router::Router;
-use crate::store::{Event, RoomKey, Store};
-use crate::{StartError, Webhook, clock, https};
+use crate::model::{RoomKey, StartError, WebhookEvent};
+use crate::room::RoomEvent;
+use crate::store::EventStore;
+use crate::{Webhook, clock, https};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// An event that is being sent is hidden from other nodes for a little longer than the request may take.
@@ -39,11 +38,11 @@ pub struct Webhooks {
     url: url::Url,
     mac: Hmac<Sha256>,
     queued: Notify,
-    user_events: mpsc::Sender<Event>,
+    user_events: mpsc::Sender<WebhookEvent>,
 }
 
 impl Webhooks {
-    pub fn new(config: &Webhook) -> Result<(Arc<Self>, mpsc::Receiver<Event>), StartError> {
+    pub fn new(config: &Webhook) -> Result<(Arc<Self>, mpsc::Receiver<WebhookEvent>), StartError> {
         let (client, url) = https::client("--webhook-url", &config.url, TIMEOUT)?;
         let key = STANDARD
             .decode(config.secret.strip_prefix("whsec_").unwrap_or(&config.secret))
@@ -56,31 +55,28 @@ impl Webhooks {
         Ok((Arc::new(Self { client, url, mac, queued: Notify::new(), user_events }), queue))
     }
 
-    /// An event has been stored.
+    /// Has the sender look for stored events now.
     pub fn wake(&self) {
         self.queued.notify_one();
     }
 
-    pub fn note(&self, room: &RoomKey, note: &Note) {
-        let happening = match note {
-            Note::Entered(user) => Happening::Entered(user),
-            Note::Left(user) => Happening::Left(user),
+    /// Queues a webhook for the events that receivers are told of.
+    pub fn queue_user_event(&self, room: &RoomKey, event: &RoomEvent) {
+        let event_kind = match event {
+            RoomEvent::Entered(user) => EventKind::Entered(user),
+            RoomEvent::Left(user) => EventKind::Left(user),
             _ => return,
         };
-        if self.user_events.try_send(happening.event(room)).is_err() {
+        if self.user_events.try_send(event_kind.event(room)).is_err() {
             tracing::debug!("a user event was dropped, because the webhook receiver is behind");
         }
     }
 
-    pub async fn run(self: Arc<Self>, store: Arc<dyn Store>, router: Router, user_events: mpsc::Receiver<Event>) {
-        tokio::join!(
-            self.keep_sending_user_events(user_events),
-            self.keep_sending_stored(&*store),
-            keep_waking_rooms(&*store, &router)
-        );
+    pub async fn run(self: Arc<Self>, store: Arc<dyn EventStore>, user_events: mpsc::Receiver<WebhookEvent>) {
+        tokio::join!(self.keep_sending_user_events(user_events), self.keep_sending_stored(&*store));
     }
 
-    async fn keep_sending_user_events(&self, mut queue: mpsc::Receiver<Event>) {
+    async fn keep_sending_user_events(&self, mut queue: mpsc::Receiver<WebhookEvent>) {
         let mut sending = FuturesUnordered::new();
         loop {
             tokio::select! {
@@ -91,7 +87,7 @@ impl Webhooks {
         }
     }
 
-    async fn send_user_event(&self, event: Event) {
+    async fn send_user_event(&self, event: WebhookEvent) {
         for attempt in 1..=USER_EVENT_TRIES {
             if self.send(&event).await || attempt == USER_EVENT_TRIES {
                 return;
@@ -100,7 +96,7 @@ impl Webhooks {
         }
     }
 
-    async fn keep_sending_stored(&self, store: &dyn Store) {
+    async fn keep_sending_stored(&self, store: &dyn EventStore) {
         loop {
             let now = clock::now();
             let events = store.take_events(now, now + SENDING_MS, AT_ONCE as u32).await.unwrap_or_default();
@@ -115,13 +111,13 @@ impl Webhooks {
         }
     }
 
-    async fn send_stored(&self, store: &dyn Store, event: Event) {
+    async fn send_stored(&self, store: &dyn EventStore, event: WebhookEvent) {
         let retry_at = (!self.send(&event).await).then(|| clock::now() + backoff(event.attempts));
         // If this fails the event is sent once more, which receivers must expect anyway.
         let _ = store.settle_event(&event.id, retry_at).await;
     }
 
-    async fn send(&self, event: &Event) -> bool {
+    async fn send(&self, event: &WebhookEvent) -> bool {
         let timestamp = clock::wall() / 1000;
         let signature = Mac::chain_update(self.mac.clone(), format!("{}.{timestamp}.{}", event.id, event.body))
             .finalize()
@@ -140,20 +136,6 @@ impl Webhooks {
         };
         tracing::warn!(event = event.id, %cause, "a webhook was not delivered");
         false
-    }
-}
-
-/// A relay that crashed may have committed edits without announcing them. Opening those rooms does it.
-async fn keep_waking_rooms(store: &dyn Store, router: &Router) {
-    loop {
-        for room in store.unannounced().await.unwrap_or_default() {
-            if router.is_open(&room).await == Ok(false) {
-                let _ = router
-                    .call(&Grant::unchecked(room, Arc::new(Person::new("relay")), Access::Watch), Call::Settle)
-                    .await;
-            }
-        }
-        tokio::time::sleep(Duration::from_secs(30)).await;
     }
 }
 

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
-use axum::{Json, http::StatusCode};
-use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use axum::Json;
+use axum::http::StatusCode;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use coroom_protocol::{RoomName, check_label};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -11,9 +13,8 @@ use utoipa::ToSchema;
 use super::Problem;
 use super::request::{Api, RoomPath, not_admin};
 use crate::clock;
-use crate::gate::Grant;
+use crate::model::{Grant, RoomQuery};
 use crate::room::Call;
-use crate::store::RoomQuery;
 
 #[derive(Serialize, ToSchema)]
 pub struct Rooms {
@@ -120,7 +121,7 @@ pub async fn remove_member(api: Api) -> Result<StatusCode, Problem> {
 }
 
 pub async fn members(api: &Api, grant: &Grant) -> Result<Json<Members>, Problem> {
-    api.call(grant, Call::Settle).await?;
+    api.call(grant, Call::FlushMembers).await?;
     let members = api.doors.store.members(api.header(grant).await?.id).await?;
     let visible = members.into_iter().filter(|member| api.sees(&member.user, &member.groups));
     let members = visible.map(|member| Member {

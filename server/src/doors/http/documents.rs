@@ -1,8 +1,9 @@
 //! Getting a room's content in and out. Every write goes through the room, as a socket's edit does.
 
+use axum::Json;
+use axum::body::Body;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use axum::{Json, body::Body};
 use bytes::Bytes;
 use coroom_protocol::message::{Credentials, NewSession};
 use coroom_protocol::{Access, Code, RoomName};
@@ -12,11 +13,12 @@ use utoipa::ToSchema;
 
 use super::Problem;
 use super::request::{Api, RoomPath, no_such_room, read_body, read_object};
-use crate::crdt::{Task, json::Document, patch::Patched};
-use crate::gate::Grant;
+use crate::model::{DocumentState, Grant, NEWEST};
 use crate::room::{Call, Reply};
-use crate::store::NEWEST;
-use crate::store::revisions::{self, State};
+use crate::store::revisions;
+use crate::workers::Task;
+use crate::workers::json::Document;
+use crate::workers::patch::Patched;
 
 /// How often a patch with a `test` is tried again when someone else edits in between.
 const PATCH_TRIES: usize = 10;
@@ -176,7 +178,7 @@ pub async fn merge(api: Api, body: Body) -> Result<Revision, Problem> {
 }
 
 /// The past needs `write`, since it shows what was deleted.
-pub async fn state_at(api: &Api, grant: &Grant, revision: Option<u64>) -> Result<State, Problem> {
+pub async fn state_at(api: &Api, grant: &Grant, revision: Option<u64>) -> Result<DocumentState, Problem> {
     if let Some(revision) = revision {
         grant.require(Access::Write)?;
         if revision >= NEWEST {

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use axum::{Json, body::Body};
+use axum::Json;
+use axum::body::Body;
 use coroom_protocol::{Access, check_label};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -10,8 +11,9 @@ use utoipa::ToSchema;
 use super::Problem;
 use super::documents::{Revision, state_at, submit};
 use super::request::{Api, RoomPath, read_object};
-use crate::store::{Keep, NEWEST, Version};
-use crate::{clock, crdt::Task, history};
+use crate::model::{Keep, NEWEST, Version};
+use crate::workers::Task;
+use crate::{clock, history};
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -44,10 +46,10 @@ pub async fn list_history(api: Api) -> Result<Json<Vec<Stretch>>, Problem> {
     let grant = api.grant(api.room()?, Access::Write).await?;
     let (before, limit) = (api.query.number("before")?.unwrap_or(NEWEST).min(NEWEST), api.query.limit(50)?);
     let (room, store, _turn) = (api.header(&grant).await?.id, &*api.doors.store, api.turn().await?);
-    let stretches = history::stretches(store, room, before, limit as usize).await?;
+    let stretches = history::revision_groups(store, room, before, limit as usize).await?;
     let groups: HashMap<_, _> =
         store.members(room).await?.into_iter().map(|member| (member.user, member.groups)).collect();
-    let shown = |history::Stretch { from, to, at, users, label }| {
+    let shown = |history::RevisionGroup { from, to, at, users, label }| {
         let (seen, hidden): (Vec<_>, Vec<_>) =
             users.into_iter().partition(|user| api.sees(user, groups.get(user).map_or(&[], Vec::as_slice)));
         let user_ids = seen.into_iter().map(Some).chain(hidden.first().map(|_| None)).collect();

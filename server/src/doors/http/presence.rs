@@ -1,7 +1,8 @@
 //! Presence for pages and back ends that have no socket.
 
+use axum::Json;
+use axum::body::Body;
 use axum::http::StatusCode;
-use axum::{Json, body::Body};
 use coroom_protocol::Access;
 use serde::{Deserialize, Serialize};
 use tracing::Instrument;
@@ -9,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::Problem;
 use super::request::{Api, RoomPath, present, read_object};
-use crate::gate::Grant;
+use crate::gate::unchecked_grant;
 use crate::room::{Call, Reply};
 use crate::{clock, telemetry};
 
@@ -55,7 +56,7 @@ pub async fn get_presence(api: Api) -> Result<Json<RoomPresence>, Problem> {
     api.doors.allowances.reads.check(api.person()).map_err(Problem::too_many_requests)?;
     let room = api.room()?;
     let span = telemetry::room_span!("get", api.visitor.key(room.clone()), tracing::field::Empty);
-    ask(&api, room, Access::Watch, Call::Look).instrument(span).await
+    ask(&api, room, Access::Watch, Call::ListParticipants).instrument(span).await
 }
 
 /// End the caller's heartbeat entry. Their open sockets stay
@@ -67,7 +68,9 @@ pub async fn leave(api: Api) -> Result<StatusCode, Problem> {
     if let Ok(key) = api.room().map(|room| api.visitor.key(room))
         && api.doors.router.is_open(&key).await == Ok(true)
     {
-        let _ = api.call(&Grant::unchecked(key, api.visitor.identity.person.clone(), Access::None), Call::Depart).await;
+        let _ = api
+            .call(&unchecked_grant(key, api.visitor.identity.person.clone(), Access::None), Call::EndHeartbeat)
+            .await;
     }
     Ok(StatusCode::NO_CONTENT)
 }

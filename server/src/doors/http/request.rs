@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use axum::body::Body;
 use axum::extract::{FromRequestParts, RawPathParams};
-use axum::http::{HeaderMap, Uri, header, request::Parts};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, Uri, header};
 use bytes::Bytes;
 use coroom_protocol::message::{Credentials, User};
 use coroom_protocol::{Access, Code, Error, RoomName, check_label};
@@ -14,12 +15,12 @@ use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
 use super::Problem;
-use crate::auth::{Caller, Person};
-use crate::crdt::Task;
+use crate::auth::Caller;
 use crate::doors::Doors;
-use crate::gate::{Grant, Visitor};
+use crate::gate::Visitor;
 use crate::json_text;
-use crate::store::Header;
+use crate::model::{Grant, Header, Person};
+use crate::workers::Task;
 
 /// For the bodies that hold no document.
 const SMALL_BODY_BYTES: usize = 256 << 10;
@@ -179,7 +180,7 @@ impl Api {
     pub async fn header(&self, grant: &Grant) -> Result<Header, Problem> {
         let name = &grant.room().name;
         let header = self.doors.store.header(grant.room()).await?.ok_or_else(|| no_such_room(name))?;
-        grant.holds(&header).map_err(|error| hidden(name, error))?;
+        grant.check_against(&header).map_err(|error| hidden(name, error))?;
         Ok(header)
     }
 
@@ -190,7 +191,7 @@ impl Api {
 
     /// Waits for the tenant's turn at costly work. A client that leaves meanwhile costs nothing.
     pub async fn turn(&self) -> Result<tokio::sync::OwnedSemaphorePermit, Problem> {
-        Ok(self.doors.costly.turn(&self.person().tenant).await?)
+        Ok(self.doors.work_queue.acquire(&self.person().tenant).await?)
     }
 
     /// Has one of the room's workers do `task`.

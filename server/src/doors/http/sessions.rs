@@ -1,6 +1,7 @@
 //! What a session's members can do beside editing it.
 
-use axum::{Json, body::Body};
+use axum::Json;
+use axum::body::Body;
 use coroom_protocol::{Access, Millis, RoomName, SESSION_KIND, session_code};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -9,7 +10,7 @@ use super::Problem;
 use super::admin::{Members, members};
 use super::request::{Api, present, read_object};
 use crate::clock;
-use crate::gate::Grant;
+use crate::model::Grant;
 
 const DEFAULT_INVITE_SECONDS: f64 = 7.0 * 24.0 * 3600.0;
 const LONGEST_INVITE_SECONDS: f64 = 366.0 * 24.0 * 3600.0;

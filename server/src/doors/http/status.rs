@@ -1,6 +1,7 @@
 //! A user's status, apart from any room: online, away or offline, unless they have chosen otherwise.
 
-use axum::{Json, body::Body};
+use axum::Json;
+use axum::body::Body;
 use chrono::{DateTime, FixedOffset};
 use coroom_protocol::{Millis, check_label};
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,7 @@ use super::Problem;
 use super::request::{Api, read_object};
 use crate::clock;
 use crate::cluster::Activity;
-use crate::store::Override;
+use crate::model::StatusOverride;
 
 const AWAY_AFTER_MS: Millis = 3 * 60_000;
 const LONGEST_OVERRIDE_MS: Millis = 7 * 24 * 60 * 60_000;
@@ -105,7 +106,7 @@ pub async fn set_override(api: Api, body: Body) -> Result<Json<MyStatus>, Proble
         return Err(Problem::invalid("untilUtc", "`untilUtc` must be in the future, and at most 7 days from now"));
     }
     let status = serde_json::json!(status).as_str().unwrap_or_default().into();
-    let chosen = Override { user: api.person().user.clone(), status, ends_at: ends_at.min(longest) };
+    let chosen = StatusOverride { user: api.person().user.clone(), status, ends_at: ends_at.min(longest) };
     api.doors.store.set_override(&api.person().tenant, &chosen).await?;
     touch(&api, 0).await
 }
@@ -164,7 +165,7 @@ async fn touch(api: &Api, idle: Millis) -> Result<Json<MyStatus>, Problem> {
         until: now + ttl,
         groups: api.person().groups.clone(),
     };
-    api.doors.ownership.touch(api.person(), activity).await?;
+    api.doors.ownership.record_activity(api.person(), activity).await?;
     mine(api).await
 }
 
@@ -188,7 +189,7 @@ async fn look_up(api: &Api, users: &[String]) -> Result<Vec<MyStatus>, Problem> 
 }
 
 /// No choice makes someone who has gone look present.
-fn judge(user: &str, activity: Option<Activity>, chosen: Option<&Override>) -> MyStatus {
+fn judge(user: &str, activity: Option<Activity>, chosen: Option<&StatusOverride>) -> MyStatus {
     let choice = chosen.and_then(|chosen| serde_json::from_value(chosen.status.as_str().into()).ok());
     let status = match (&activity, choice) {
         (None, _) | (_, Some(Choice::AppearOffline)) => Status::Offline,

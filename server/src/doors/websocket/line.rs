@@ -20,13 +20,13 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use tungstenite::protocol::{CloseFrame, Role, WebSocketConfig, WebSocketContext};
 
 use super::Parting;
-use crate::router::{Drain, Parcel};
+use crate::outbox::{DirectWriter, WireMessage};
 
 /// A peer that pings without reading is owed only its last pong. Also the most that one write is given.
 const MOST_CHUNKS: usize = 64;
 
 /// Gives the next message, and is told when a heartbeat is due.
-pub type Source = Box<dyn FnMut(bool) -> Result<Option<Parcel>, Error> + Send>;
+pub type Source = Box<dyn FnMut(bool) -> Result<Option<WireMessage>, Error> + Send>;
 
 pub struct Line {
     /// Boxed, to keep what a write touches close together.
@@ -99,7 +99,7 @@ impl Line {
     }
 
     /// Queues the last messages and the close frame, behind what has been taken from the source already.
-    pub fn close(&mut self, last: Vec<Parcel>, frame: Option<CloseFrame>) {
+    pub fn close(&mut self, last: Vec<WireMessage>, frame: Option<CloseFrame>) {
         self.source = None;
         let mut copied = Vec::new();
         last.into_iter().for_each(|message| self.wire.add_message(&mut copied, message));
@@ -147,8 +147,8 @@ impl Line {
     }
 }
 
-impl Drain for Mutex<Line> {
-    fn drain(&self) -> bool {
+impl DirectWriter for Mutex<Line> {
+    fn write_queued(&self) -> bool {
         let Some(mut line) = self.try_lock() else { return false };
         let waker = std::mem::replace(&mut line.waker, Waker::noop().clone());
         line.behind = true;
@@ -171,7 +171,7 @@ impl Wire {
     }
 
     /// `copied` holds the frames that are to be added next.
-    fn add_message(&mut self, copied: &mut Vec<u8>, message: Parcel) {
+    fn add_message(&mut self, copied: &mut Vec<u8>, message: WireMessage) {
         const LONGEST_HEADER: usize = 10;
         copied.reserve(LONGEST_HEADER + message.head.len());
         write_header(copied, OpCode::Data(Data::Binary), message.len());

@@ -10,19 +10,20 @@ use axum::extract::Request;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-
 use coroom_protocol::message::{HEARTBEAT_MS, SILENCE_MS};
 use coroom_protocol::{Code, Error};
 use hyper::upgrade::OnUpgrade;
 use line::Line;
 use parking_lot::Mutex;
 use tokio::time::{Instant, Interval, MissedTickBehavior, Sleep, timeout};
-use tungstenite::protocol::{CloseFrame, frame::coding::CloseCode};
-use tungstenite::{Message, handshake::derive_accept_key};
+use tungstenite::Message;
+use tungstenite::handshake::derive_accept_key;
+use tungstenite::protocol::CloseFrame;
+use tungstenite::protocol::frame::coding::CloseCode;
 
 use super::Doors;
 use super::http::Problem;
-use crate::router::{Outbox, Parcel};
+use crate::outbox::{Outbox, WireMessage};
 use crate::telemetry;
 
 const SILENCE: Duration = Duration::from_millis(SILENCE_MS);
@@ -149,10 +150,10 @@ impl Writer {
     pub async fn pump(
         &mut self,
         outbox: &Outbox,
-        take: impl FnMut(bool) -> Result<Option<Parcel>, Error> + Send + 'static,
+        take: impl FnMut(bool) -> Result<Option<WireMessage>, Error> + Send + 'static,
     ) -> Result<std::convert::Infallible, Parting> {
         self.line.lock().draw_from(Box::new(take));
-        outbox.drain_into(Arc::<Mutex<Line>>::downgrade(&self.line));
+        outbox.set_direct_writer(Arc::<Mutex<Line>>::downgrade(&self.line));
         let mut stalled_beats = 0;
         loop {
             tokio::select! {
@@ -173,7 +174,7 @@ impl Writer {
     }
 
     /// Ends the socket. `last` is what to write before the close frame, when the relay is refusing.
-    pub async fn close(self, parting: Parting, last: impl FnOnce(&Error) -> Vec<Parcel>) {
+    pub async fn close(self, parting: Parting, last: impl FnOnce(&Error) -> Vec<WireMessage>) {
         match &parting {
             Parting::Refused(error) => {
                 telemetry::refused(error.code);

@@ -21,8 +21,9 @@ use super::http::{Problem, Query, caller_from};
 use super::stay::{FAN_OUT_COST, Stay};
 use super::websocket::{self, Parting, Reader, Writer};
 use crate::auth::Caller;
-use crate::room::Arrival;
-use crate::router::{Outbox, Seat};
+use crate::outbox::Outbox;
+use crate::room::JoinRequest;
+use crate::router::Seat;
 use crate::telemetry;
 
 const LANE: Channel = 1;
@@ -130,7 +131,7 @@ async fn listen(
         }
     };
     let document = Some(Holding { state_vector, ..Holding::default() });
-    let arrival = Arrival { grant, instance: rand::random(), state: "{}".into(), document };
+    let arrival = JoinRequest { grant, instance: rand::random(), state: "{}".into(), document };
     let seat = seat.insert(doors.router.join(arrival, outbox.clone(), LANE).instrument(span).await?);
     // A room ignores a seat until it has answered the join.
     seated.notified().await;

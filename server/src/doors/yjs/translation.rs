@@ -8,7 +8,7 @@ use coroom_protocol::message::{DocumentNews, ToClient};
 use coroom_protocol::{Access, Code, Error, varint};
 
 use super::wire::{self, Sync};
-use crate::router::Parcel;
+use crate::outbox::WireMessage;
 
 /// The small updates that a join brings go merged: the provider pays for each transaction.
 const MERGED_UPDATES: usize = 64;
@@ -18,7 +18,7 @@ const MERGED_BYTES: usize = 64 << 10;
 pub struct Translation {
     /// The content so far, as length-prefixed updates.
     content: VecDeque<Bytes>,
-    ready: VecDeque<Parcel>,
+    ready: VecDeque<WireMessage>,
     /// The refusals that the provider has been told of.
     denied: Vec<Code>,
     /// A writer is asked for what the relay lacks.
@@ -71,7 +71,7 @@ impl Translation {
         self.ready.push_back(wire::awareness(&[]));
     }
 
-    pub fn take(&mut self) -> Option<Parcel> {
+    pub fn take(&mut self) -> Option<WireMessage> {
         let next = self.ready.pop_front();
         if next.is_none() {
             self.ready = VecDeque::new();

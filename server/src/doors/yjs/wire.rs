@@ -4,7 +4,7 @@ use bytes::Bytes;
 use coroom_protocol::message::Awareness;
 use coroom_protocol::{Code, Error, varint};
 
-use crate::router::Parcel;
+use crate::outbox::WireMessage;
 
 const SYNC: u64 = 0;
 const AWARENESS: u64 = 1;
@@ -56,20 +56,20 @@ fn try_read(message: &Bytes) -> Option<Incoming> {
     })
 }
 
-pub fn sync(step: Sync, payload: &[u8]) -> Parcel {
+pub fn sync(step: Sync, payload: &[u8]) -> WireMessage {
     message(&[SYNC, step as u64], payload)
 }
 
 /// An update that is not copied.
-pub fn large_update(shared: Vec<Bytes>) -> Parcel {
-    let mut parcel = Parcel { head: Vec::new(), shared };
+pub fn large_update(shared: Vec<Bytes>) -> WireMessage {
+    let mut parcel = WireMessage { head: Vec::new(), shared };
     for number in [SYNC, Sync::Update as u64, parcel.len() as u64] {
         varint::write(&mut parcel.head, number);
     }
     parcel
 }
 
-pub fn awareness(entries: &[Awareness]) -> Parcel {
+pub fn awareness(entries: &[Awareness]) -> WireMessage {
     let mut payload = Vec::new();
     varint::write(&mut payload, entries.len() as u64);
     for Awareness { client, clock, state } in entries {
@@ -80,11 +80,11 @@ pub fn awareness(entries: &[Awareness]) -> Parcel {
     message(&[AWARENESS], &payload)
 }
 
-pub fn permission_denied(reason: &str) -> Parcel {
+pub fn permission_denied(reason: &str) -> WireMessage {
     message(&[AUTH, PERMISSION_DENIED], reason.as_bytes())
 }
 
-fn message(tags: &[u64], payload: &[u8]) -> Parcel {
+fn message(tags: &[u64], payload: &[u8]) -> WireMessage {
     let mut out = Vec::with_capacity(payload.len() + 8);
     tags.iter().for_each(|&tag| varint::write(&mut out, tag));
     varint::write_bytes(&mut out, payload);

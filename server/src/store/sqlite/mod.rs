@@ -1,20 +1,19 @@
-//! What is particular to SQLite: connecting, the group commit and the guard.
+//! Connecting to SQLite.
 
+mod backend;
 #[expect(clippy::duplicate_mod, reason = "the same queries, compiled once for each database")]
 #[path = "../sql/mod.rs"]
 mod sql;
 
-use std::fs::{File, TryLockError};
 use std::time::Duration;
 
+use backend::Appender;
+use sqlx::ConnectOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, SqlitePool};
 
-use super::{Guard, LogRow, Owned, StoreError, Stored};
+use super::{StoreError, StoreResult};
 
-type Db = sqlx::Sqlite;
-
-pub async fn connect(url: &str) -> Stored<sql::SqlStore> {
+pub async fn connect(url: &str) -> StoreResult<sql::SqlStore> {
     if url.contains(":memory:") || url.contains("mode=memory") {
         return Err(StoreError::Other("a database in memory would lose acknowledged edits: name a file".into()));
     }
@@ -31,57 +30,4 @@ pub async fn connect(url: &str) -> Stored<sql::SqlStore> {
     let pool = SqlitePoolOptions::new().max_connections(4).test_before_acquire(false).connect_with(options).await?;
     sql::migrator(sqlx::migrate!("migrations/sqlite")).run(&pool).await?;
     Ok(sql::SqlStore { pool, appender: Appender })
-}
-
-pub struct Appender;
-
-impl Appender {
-    async fn append(&self, pool: &SqlitePool, rows: &[(Owned, LogRow)]) -> Stored<Vec<bool>> {
-        let mut transaction = pool.begin().await?;
-        let mut taken = Vec::with_capacity(rows.len());
-        for (room, row) in rows {
-            let inserted = sqlx::query(
-                "INSERT INTO coroom_log (room, first_revision, last_revision, last_at, packed, entries)
-             SELECT $1, $3, $4, $5, FALSE, $6
-             WHERE $2 = (SELECT fence FROM coroom_rooms WHERE id = $1)
-               AND $3 - 1 = COALESCE(
-                 (SELECT last_revision FROM coroom_log WHERE room = $1 ORDER BY first_revision DESC LIMIT 1),
-                 (SELECT max(revision) FROM coroom_snapshots WHERE room = $1), 0)",
-            )
-            .bind(room.id)
-            .bind(room.fence)
-            .bind(row.first as i64)
-            .bind(row.last as i64)
-            .bind(row.last_at as i64)
-            .bind(&row.entries[..])
-            .execute(&mut *transaction)
-            .await?;
-            taken.push(inserted.rows_affected() == 1);
-        }
-        transaction.commit().await?;
-        Ok(taken)
-    }
-}
-
-const OVERRIDES: &str = "SELECT user_id, status, ends_at FROM coroom_overrides
-    WHERE tenant = $1 AND user_id IN (SELECT value FROM json_each($2)) AND ends_at > $3";
-
-/// A lock on a file beside the database. The system drops it with the process, so a crash leaves nothing to wait for.
-async fn guard(pool: &SqlitePool, clustered: bool) -> Stored<Guard> {
-    if clustered {
-        return Err(StoreError::Other(
-            "several relays cannot share SQLite: use Postgres, or leave out --redis-url".into(),
-        ));
-    }
-    let mut path = pool.connect_options().get_filename().as_os_str().to_owned();
-    path.push("-lock");
-    let failed = |cause| StoreError::Other(format!("cannot lock {}: {cause}", path.display()));
-    let file = File::create(&path).map_err(failed)?;
-    match file.try_lock() {
-        Ok(()) => Ok(Box::new(file)),
-        Err(TryLockError::WouldBlock) => Err(StoreError::Other(
-            "another relay is using this database: stop it, or use Postgres and --redis-url to run several".into(),
-        )),
-        Err(TryLockError::Error(cause)) => Err(failed(cause)),
-    }
 }

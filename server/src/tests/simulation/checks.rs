@@ -11,8 +11,8 @@ use coroom_protocol::message::{DocumentNews, ToClient};
 
 use super::peers::Peer;
 use super::world::{TENANTS, World};
-use crate::crdt;
-use crate::store::revisions::State;
+use crate::model::DocumentState;
+use crate::workers;
 
 #[derive(Default)]
 pub struct Ledger {
@@ -165,7 +165,7 @@ impl World {
     }
 
     pub fn check_the_end(&mut self) {
-        let stored = [0, 1].map(|tenant| crdt::json::read(&self.database[tenant].state()).unwrap().doc);
+        let stored = [0, 1].map(|tenant| workers::json::read(&self.database[tenant].state()).unwrap().doc);
         let is_stored = |key: &String| {
             stored.iter().any(|doc| doc.as_object().unwrap().values().any(|zone| zone.get(key).is_some()))
         };
@@ -181,9 +181,10 @@ impl World {
             self.peers.iter_mut().enumerate().filter_map(|(index, peer)| Some((index, peer.encode()?))).collect();
         assert!(states.len() >= self.peers.len() - 1, "a peer could not open the room in calm weather");
         for (index, state) in &states {
-            let (peer, replica) = (&self.peers[*index], State { snapshot: state.clone().into(), ..State::empty(0) });
+            let (peer, replica) =
+                (&self.peers[*index], DocumentState { snapshot: state.clone().into(), ..DocumentState::empty(0) });
             assert_eq!(
-                crdt::json::read(&replica).unwrap().doc,
+                workers::json::read(&replica).unwrap().doc,
                 stored[peer.tenant],
                 "peer {index} differs from the database"
             );

@@ -5,10 +5,9 @@ use coroom_protocol::message::REPLAY_REVISIONS;
 use coroom_protocol::{Checkpoint, Code};
 
 use super::world::World;
-use crate::crdt;
+use crate::model::{DocumentState, Header};
 use crate::room::{CatchUp, Job, Outcome};
-use crate::store::Header;
-use crate::store::revisions::State;
+use crate::workers;
 
 #[derive(Clone, Default)]
 pub struct Stored {
@@ -29,10 +28,10 @@ impl Stored {
             .is_none_or(|index| self.log.get(index as usize).is_some_and(|(stored, _)| *stored == at))
     }
 
-    pub fn state(&self) -> State {
+    pub fn state(&self) -> DocumentState {
         let (snapshot_at, snapshot) =
-            self.snapshot.clone().unwrap_or((Checkpoint::default(), State::empty(0).snapshot));
-        State { snapshot_at, snapshot, updates: self.updates(snapshot_at, self.head()), at: self.head() }
+            self.snapshot.clone().unwrap_or((Checkpoint::default(), DocumentState::empty(0).snapshot));
+        DocumentState { snapshot_at, snapshot, updates: self.updates(snapshot_at, self.head()), at: self.head() }
     }
 
     fn updates(&self, after: Checkpoint, until: Checkpoint) -> Vec<Bytes> {
@@ -64,7 +63,7 @@ impl World {
                 Outcome::Appended(Err(failure))
             }
             Job::Append(owner, row) => {
-                let taken = stored.header.as_ref().is_some_and(|header| header.owned() == owner)
+                let taken = stored.header.as_ref().is_some_and(|header| header.fenced() == owner)
                     && row.first == stored.head().revision + 1;
                 if taken {
                     let (before, entries) = row.open().unwrap();
@@ -80,8 +79,8 @@ impl World {
                 }
                 Outcome::Appended(Ok(taken))
             }
-            Job::CatchUp { seat, state, holding, .. } => {
-                let since = holding
+            Job::CatchUp { seat, state, request, .. } => {
+                let since = request
                     .since
                     .filter(|since| since.revision < state.at.revision && stored.has(*since) && stored.has(state.at));
                 // No run is long enough to fall that far behind, so the dice decide.
@@ -94,11 +93,11 @@ impl World {
                     );
                 }
                 self.count("job: catch-up by diff");
-                let diff = crdt::diff(&state, &holding.state_vector).unwrap();
+                let diff = workers::diff(&state, &request.state_vector).unwrap();
                 Outcome::CaughtUp(seat, CatchUp::by_diff(&state, vec![diff], since.is_some()))
             }
             Job::Compact(_, state) => {
-                let snapshot = (state.at, crdt::compact(&state).unwrap());
+                let snapshot = (state.at, workers::compact(&state).unwrap());
                 stored.snapshot = Some(snapshot.clone()).filter(|_| stored.has(state.at)).or(stored.snapshot.take());
                 self.count("job: compaction");
                 Outcome::Compacted(Ok(snapshot))
@@ -108,7 +107,7 @@ impl World {
                 stored
                     .header
                     .iter_mut()
-                    .filter(|header| header.owned() == owner)
+                    .filter(|header| header.fenced() == owner)
                     .for_each(|header| header.was_open = false);
                 Outcome::Ended(Ok(()))
             }

@@ -9,11 +9,12 @@ use coroom_protocol::message::{ToClient, ToRelay, Welcome};
 use coroom_protocol::{Access, Limits, Millis};
 
 use super::world::{TENANTS, World};
-use crate::gate::Grant;
-use crate::room::{Arrival, Command, Effect, Room, Rules, SeatId};
+use crate::GroupVisibility;
+use crate::gate::unchecked_grant;
+use crate::model::Person;
+use crate::room::{Command, Effect, JoinRequest, Room, Rules, SeatId};
 use crate::router::moved;
-use crate::tests::rig::key;
-use crate::{GroupVisibility, Person};
+use crate::tests::test_relay::key;
 
 const LEASE_MS: Millis = MAX_TTL_MS as Millis;
 
@@ -57,10 +58,10 @@ impl World {
                 self.sockets[socket].seats.insert(channel, seat);
                 self.open_room(tenant).seats.insert(seat, (socket, channel));
                 let person = Person { tenant: TENANTS[tenant].into(), ..Person::new(user) };
-                let grant = Grant::unchecked(key(TENANTS[tenant], &join.room), person.into(), Access::Write);
+                let grant = unchecked_grant(key(TENANTS[tenant], &join.room), person.into(), Access::Write);
                 (
                     Some(seat),
-                    Command::Join(Box::new(Arrival {
+                    Command::Join(Box::new(JoinRequest {
                         grant,
                         instance: join.instance,
                         state: join.state,
@@ -128,7 +129,7 @@ impl World {
                         }
                     });
                 })),
-                Effect::Reply { .. } | Effect::Note(_) => {}
+                Effect::Reply { .. } | Effect::Event(_) => {}
             }
         }
         if let Some(clean) = ended {

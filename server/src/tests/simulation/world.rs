@@ -19,12 +19,12 @@ const STEPS: usize = 120;
 /// Long enough for every silence to be noticed, every backoff to end and every reservation to pass.
 const CALM_MS: Millis = 60_000;
 
-type Happening = Box<dyn FnOnce(&mut World)>;
+type EventKind = Box<dyn FnOnce(&mut World)>;
 
 pub struct World {
     pub now: Millis,
     pub random: StdRng,
-    agenda: BTreeMap<(Millis, u64), Happening>,
+    agenda: BTreeMap<(Millis, u64), EventKind>,
     serial: u64,
     /// No more faults.
     pub calm: bool,
@@ -126,16 +126,16 @@ impl World {
         self.serial
     }
 
-    pub fn after(&mut self, delay: Millis, happening: impl FnOnce(&mut Self) + 'static) {
+    pub fn after(&mut self, delay: Millis, event_kind: impl FnOnce(&mut Self) + 'static) {
         let serial = self.new_serial();
-        self.agenda.insert((self.now + delay, serial), Box::new(happening));
+        self.agenda.insert((self.now + delay, serial), Box::new(event_kind));
     }
 
     /// After a short random delay, but not before `earliest`. Gives when that is, for keeping a queue in order.
-    pub fn in_order(&mut self, earliest: Millis, happening: impl FnOnce(&mut Self) + 'static) -> Millis {
+    pub fn in_order(&mut self, earliest: Millis, event_kind: impl FnOnce(&mut Self) + 'static) -> Millis {
         let longest = [3, 3, 20, 120][self.pick(4)];
         let at = earliest.max(self.now + self.pick(longest) as Millis);
-        self.after(at - self.now, happening);
+        self.after(at - self.now, event_kind);
         at
     }
 
