@@ -20,6 +20,7 @@ mod cli;
 mod clock;
 mod cluster;
 mod config;
+mod connection;
 mod doors;
 mod gate;
 mod history;

@@ -6,19 +6,20 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 
 use crate::auth::{Authorizer, GroupVisibility, OpenMode, VisibilityPolicy};
 use crate::cluster::{Local, Ownership, Redis};
+use crate::connection::Connections;
 use crate::doors::{self, Doors};
 use crate::gate::Gate;
 use crate::model::StartError;
+use crate::operations::{self, Operations, RequestRates, Services};
 use crate::room::Rules;
 use crate::router::{Backplane, Committer, Jobs, Router};
-use crate::store::{self, Guard, Store};
+use crate::store::{self, Database, Guard, Store};
 use crate::webhooks::Webhooks;
 use crate::workers::{TenantWorkQueue, Workers, check_worker};
-use crate::{Config, Limits, clock, history, operations};
+use crate::{Config, Limits, clock, history};
 
 /// Shorter than the ten seconds that Docker allows before it kills.
 const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(8);
@@ -36,7 +37,11 @@ pub struct Builder {
 /// Serve its [`router`](Self::router), and call [`shutdown`](Self::shutdown) before the process ends.
 pub struct Relay {
     pub(crate) doors: Arc<Doors>,
+    pub(crate) rooms: Router,
+    database: Arc<dyn Database>,
     backplane: Option<Backplane>,
+    /// Cancelled when the relay starts to stop.
+    draining: CancellationToken,
     _background: JoinSet<()>,
     _guard: Guard,
 }
@@ -104,30 +109,25 @@ impl Builder {
             background.spawn(operations::keep_opening_unannounced_rooms(store.clone(), router.clone()));
         }
 
-        let open = authorizer.is_none();
-        let gate = Gate::new(
-            authorizer.unwrap_or_else(|| Arc::new(OpenMode)),
-            visibility.clone(),
-            store.clone(),
-            router.clone(),
-            open,
-        );
-        let doors = Doors {
-            allowances: doors::Allowances::new(&config.quotas),
-            config,
-            open,
+        let (config, open_mode, draining) = (Arc::new(config), authorizer.is_none(), CancellationToken::new());
+        let authorizer = authorizer.unwrap_or_else(|| Arc::new(OpenMode));
+        let gate = Arc::new(Gate::new(authorizer, visibility.clone(), store.clone(), open_mode));
+        let connections =
+            Connections::new(config.clone(), gate.clone(), router.clone(), ownership.clone(), draining.clone());
+        let operations = Operations::new(Services {
+            config: config.clone(),
             gate,
-            router,
-            store,
+            router: router.clone(),
+            store: store.clone(),
             ownership,
             visibility,
             work_queue,
             workers,
-            draining: CancellationToken::new(),
-            closing: CancellationToken::new(),
-            sockets: TaskTracker::new(),
-        };
-        Ok(Relay { doors: Arc::new(doors), backplane, _background: background, _guard: guard })
+            request_rates: RequestRates::new(&config.quotas),
+            draining: draining.clone(),
+        });
+        let doors = Arc::new(Doors { config, open_mode, operations, connections: Arc::new(connections) });
+        Ok(Relay { doors, rooms: router, database: store, backplane, draining, _background: background, _guard: guard })
     }
 }
 
@@ -143,21 +143,20 @@ impl Relay {
 
     /// Stops being ready, commits what the rooms hold, hands them over, and sends the clients elsewhere.
     pub async fn shutdown(self) {
-        let doors = &self.doors;
-        doors.draining.cancel();
+        let connections = &self.doors.connections;
+        self.draining.cancel();
         let orderly = async {
-            doors.router.shut_down().await;
-            doors.closing.cancel();
-            doors.sockets.close();
-            doors.sockets.wait().await;
+            self.rooms.shut_down().await;
+            connections.close_all();
+            connections.closed().await;
             if let Some(backplane) = &self.backplane {
                 backplane.flush().await;
             }
-            doors.store.close().await;
+            self.database.close().await;
         };
         if tokio::time::timeout(SHUTDOWN_TIMEOUT, orderly).await.is_err() {
             tracing::warn!("stopping without waiting any longer; clients keep what was not acknowledged");
-            doors.closing.cancel();
+            connections.close_all();
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Whether the process's other threads are at work. SQLite, yrs and argon2 run on threads that tokio cannot see into.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::ffi::OsString;
 use std::fs::{self, DirEntry, File};
 use std::io;
@@ -29,10 +29,10 @@ impl OtherThreads {
         };
         let main = std::process::id().to_string();
         for entry in listing.flatten().filter(|entry| entry.file_name() != *main) {
-            if !self.0.contains_key(&entry.file_name()) {
+            if let Entry::Vacant(unknown) = self.0.entry(entry.file_name()) {
                 // A thread that has just ended counts as working, since its end can cut the listing short.
                 let Ok(thread) = Thread::open(&entry) else { return true };
-                self.0.insert(entry.file_name(), thread);
+                unknown.insert(thread);
             }
         }
         let mut any_working = false;

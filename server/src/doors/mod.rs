@@ -1,50 +1,33 @@
-//! The ways in: Coroom's socket, the Yjs socket and HTTP. Each turns its protocol into the same grants and commands.
+//! The ways in: Coroom's socket, the Yjs socket and HTTP.
+//!
+//! A door only translates. A live connection goes to `connection`, and a single request to `operations`.
 
-mod allowances;
 mod http;
 mod origin;
 mod socket;
-mod stay;
 mod websocket;
 pub mod yjs;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub use allowances::Allowances;
-use axum::{http::header, routing::get};
+use axum::http::header;
+use axum::routing::get;
 pub use origin::canonical_origin;
-use tokio_util::sync::CancellationToken;
-use tokio_util::task::TaskTracker;
 use tower_http::cors::{AllowHeaders, AllowMethods, AllowOrigin, CorsLayer};
 use tower_http::services::ServeDir;
 
 use crate::Config;
-use crate::auth::VisibilityPolicy;
-use crate::cluster::Ownership;
-use crate::gate::Gate;
-use crate::router::Router;
-use crate::store::Store;
-use crate::workers::{TenantWorkQueue, Workers};
+use crate::connection::Connections;
+use crate::operations::Operations;
 
 /// What every door works with.
 pub struct Doors {
-    pub config: Config,
+    pub config: Arc<Config>,
     /// No tokens are checked.
-    pub open: bool,
-    pub gate: Gate,
-    pub router: Router,
-    pub store: Arc<dyn Store>,
-    pub ownership: Arc<dyn Ownership>,
-    pub visibility: Arc<dyn VisibilityPolicy>,
-    pub work_queue: Arc<TenantWorkQueue>,
-    pub workers: Arc<Workers>,
-    pub allowances: Allowances,
-    /// The relay is stopping, and takes no new sockets.
-    pub draining: CancellationToken,
-    /// The rooms have been handed over, and the sockets are to close.
-    pub closing: CancellationToken,
-    pub sockets: TaskTracker,
+    pub open_mode: bool,
+    pub operations: Operations,
+    pub connections: Arc<Connections>,
 }
 
 pub fn routes(doors: Arc<Doors>) -> axum::Router {

@@ -24,12 +24,14 @@ pub async fn guard(State(doors): State<Arc<Doors>>, request: Request, next: Next
 
 fn check(doors: &Doors, headers: &HeaderMap, host: &str) -> Result<(), Error> {
     // A proxy, or a name that an attacker points at 127.0.0.1, would put an open relay on the internet.
-    if doors.open && (!is_local(&format!("http://{host}")) || headers.keys().any(|name| is_forwarding(name.as_str()))) {
+    if doors.open_mode
+        && (!is_local(&format!("http://{host}")) || headers.keys().any(|name| is_forwarding(name.as_str())))
+    {
         return Err(Code::Forbidden.because("this relay is in open mode, and answers only direct requests to localhost: start it with --secret to serve others"));
     }
     let Some(origin) = headers.get(header::ORIGIN).map(|origin| origin.to_str().unwrap_or("")) else { return Ok(()) };
     let allowed = match doors.config.allow_origins.as_slice() {
-        [] => !doors.open || is_local(origin),
+        [] => !doors.open_mode || is_local(origin),
         listed => {
             let own = origin.split_once("://").is_some_and(|(_, rest)| rest == host);
             own || listed.iter().any(|entry| entry == "*" || canonical_origin(entry).as_deref() == Some(origin))

@@ -155,7 +155,7 @@ async fn an_idle_room_closes_with_a_snapshot_and_keeps_its_log() {
     let (mut client, _) = relay.writer("ada").await;
     client.edit(setting("a", Value::Null)).await.unwrap();
     client.send(1, &ToRelay::Leave).await;
-    eventually("the room has closed", async || (relay.running.doors.router.open_rooms() == 0).then_some(())).await;
+    eventually("the room has closed", async || (relay.running.rooms.open_rooms() == 0).then_some(())).await;
     let header = relay.store.inner.header(&key("global", "board/1")).await.unwrap().unwrap();
     assert_eq!((header.was_open, relay.store.inner.snapshot_revisions(header.id).await.unwrap()), (false, vec![1]));
     let (_, entries) = relay.store.inner.log(header.id, 0, 1, 9).await.unwrap()[0].open().unwrap();
@@ -180,7 +180,7 @@ async fn ten_thousand_rooms_leave_no_task_behind() {
     assert!(tasks() >= before + 10_000);
     drop(clients);
     eventually("the rooms and their tasks are gone", async || {
-        (relay.running.doors.router.open_rooms() == 0 && tasks() <= before).then_some(())
+        (relay.running.rooms.open_rooms() == 0 && tasks() <= before).then_some(())
     })
     .await;
 }

@@ -1,20 +1,16 @@
 //! Managing a tenant's rooms and who is in them.
 
-use std::time::Duration;
+use std::future::ready;
 
 use axum::Json;
 use axum::http::StatusCode;
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use coroom_protocol::{RoomName, check_label};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Problem;
-use super::request::{Api, RoomPath, not_admin};
-use crate::clock;
-use crate::model::{Grant, RoomQuery};
-use crate::room::Call;
+use super::request::{Api, RoomPath};
+use crate::operations::{RoomPage, RoomSearch};
+use crate::{clock, model};
 
 #[derive(Serialize, ToSchema)]
 pub struct Rooms {
@@ -63,25 +59,14 @@ struct Member {
         ("cursor" = Option<String>, Query), ("limit" = Option<u32>, Query, description = "100 by default, 1000 at most")),
     responses((status = 200, description = "One page, by kind and id", body = Rooms)))]
 pub async fn list_rooms(api: Api) -> Result<Json<Rooms>, Problem> {
-    if !api.visitor.identity.admin {
-        return Err(not_admin());
-    }
-    let (kind, search, limit) = (api.query.get("kind"), api.query.get("q"), api.query.limit(100)?);
-    kind.map(|kind| RoomName::new(kind, "id")).transpose().map_err(|error| Problem::in_field("kind", error))?;
-    search.map(|search| check_label("`q`", search)).transpose().map_err(|error| Problem::in_field("q", error))?;
-    let read_cursor = |cursor: &str| RoomName::parse(str::from_utf8(&URL_SAFE_NO_PAD.decode(cursor).ok()?).ok()?).ok();
-    let after = api.query.get("cursor").map(|cursor| {
-        read_cursor(cursor).ok_or_else(|| Problem::invalid("cursor", "`cursor` must be the `next` of an earlier page"))
+    let text = |name| api.query.get(name).map(String::from);
+    let search = api.query.number("limit").map(|limit| RoomSearch {
+        kind: text("kind"),
+        text: text("q"),
+        cursor: text("cursor"),
+        limit,
     });
-    let (tenant, kind, search) = (api.person().tenant.clone(), kind.map(String::from), search.map(String::from));
-    let mut rooms = api
-        .doors
-        .store
-        .list(&RoomQuery { tenant, kind, search, deleted: false, after: after.transpose()?, limit: limit + 1 })
-        .await?;
-    let more = rooms.len() > limit as usize;
-    rooms.truncate(limit as usize);
-    let next = rooms.last().filter(|_| more).map(|room| URL_SAFE_NO_PAD.encode(room.name.to_string()));
+    let RoomPage { rooms, next } = api.requester.list_rooms(ready(search)).await?;
     let rooms = rooms.into_iter().map(|room| RoomSummary {
         name: room.name.to_string(),
         kind: room.name.kind().into(),
@@ -97,37 +82,32 @@ pub async fn list_rooms(api: Api) -> Result<Json<Rooms>, Problem> {
 /// Delete a room with its history
 #[utoipa::path(delete, path = "/v1/rooms/{kind}/{id}", tag = "admin", params(RoomPath), responses((status = 204, description = "Deleted")))]
 pub async fn delete_room(api: Api) -> Result<StatusCode, Problem> {
-    api.call(&api.admin_grant().await?, Call::Delete).await.map(|_| StatusCode::NO_CONTENT)
+    api.requester.delete_room(api.room()?).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// Who has come to a room
 #[utoipa::path(get, path = "/v1/rooms/{kind}/{id}/members", tag = "admin", params(RoomPath),
     responses((status = 200, description = "In order of first arrival", body = Members)))]
 pub async fn list_members(api: Api) -> Result<Json<Members>, Problem> {
-    members(&api, &api.admin_grant().await?).await
+    Ok(Json(api.requester.list_members(api.room()?).await?.into_iter().collect()))
 }
 
 /// Turn a user out, and void their passes and older tokens for this room
 #[utoipa::path(delete, path = "/v1/rooms/{kind}/{id}/members/{user}", tag = "admin", params(RoomPath, ("user" = String, Path)),
     responses((status = 204, description = "Removed")))]
 pub async fn remove_member(api: Api) -> Result<StatusCode, Problem> {
-    let (grant, user) = (api.admin_grant().await?, api.user_segment("user")?.into());
-    // Tokens are stamped in whole seconds. So the removal covers all of this second, and answers only after it:
-    // then every token issued before the request is void, and every one issued after the answer is good.
-    let at = clock::wall() / 1000 * 1000 + 999;
-    api.call(&grant, Call::Remove { user, at }).await?;
-    tokio::time::sleep(Duration::from_millis((at + 1).saturating_sub(clock::wall()))).await;
+    api.requester.remove_member(api.room()?, api.segment("user")?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
-pub async fn members(api: &Api, grant: &Grant) -> Result<Json<Members>, Problem> {
-    api.call(grant, Call::FlushMembers).await?;
-    let members = api.doors.store.members(api.header(grant).await?.id).await?;
-    let visible = members.into_iter().filter(|member| api.sees(&member.user, &member.groups));
-    let members = visible.map(|member| Member {
-        user_id: member.user,
-        joined_at: clock::iso(member.joined_at),
-        left_at: member.left_at.map(clock::iso),
-    });
-    Ok(Json(Members { members: members.collect() }))
+impl FromIterator<model::Member> for Members {
+    fn from_iter<I: IntoIterator<Item = model::Member>>(members: I) -> Self {
+        let members = members.into_iter().map(|member| Member {
+            user_id: member.user,
+            joined_at: clock::iso(member.joined_at),
+            left_at: member.left_at.map(clock::iso),
+        });
+        Self { members: members.collect() }
+    }
 }

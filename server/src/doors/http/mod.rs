@@ -1,11 +1,13 @@
 //! The HTTP routes. Each is declared once, for the router and for `/openapi.json` alike.
 
 mod admin;
+mod body;
 mod documents;
 mod health;
 mod history;
 mod presence;
 mod problem;
+mod query;
 mod request;
 mod sessions;
 mod status;
@@ -15,7 +17,7 @@ use std::sync::Arc;
 use axum::{Json, routing::get};
 use coroom_protocol::Code;
 pub use problem::Problem;
-pub use request::{Query, caller_from};
+pub use query::{Query, caller_from};
 use utoipa::OpenApi;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{self, ContentBuilder, Ref, ResponseBuilder};

@@ -9,7 +9,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::json_text::Fault;
-use crate::store::StoreError;
+use crate::operations::OperationError;
 use crate::{gate, telemetry};
 
 pub const MEDIA_TYPE: &str = "application/problem+json";
@@ -40,26 +40,6 @@ impl Problem {
     pub fn with_status(self, status: u16) -> Self {
         Self { status, ..self }
     }
-
-    /// A 400 that names what is wrong.
-    pub fn in_field(field: &str, error: Error) -> Self {
-        Self { field: Some(field.into()), ..Self::from(error).with_status(400) }
-    }
-
-    pub fn invalid(field: &str, message: impl Into<String>) -> Self {
-        Self::in_field(field, Code::Invalid.because(message))
-    }
-
-    pub fn conflict(status: u16, message: impl Into<String>) -> Self {
-        Self::from(Code::Invalid.because(message)).with_status(status)
-    }
-
-    pub fn too_many_requests(wait: Duration) -> Self {
-        Self {
-            retry_after: Some(wait),
-            ..Code::RateLimited.because("too many requests: wait as long as Retry-After says").into()
-        }
-    }
 }
 
 impl From<Error> for Problem {
@@ -71,7 +51,7 @@ impl From<Error> for Problem {
             Code::NotFound | Code::Deleted | Code::WrongSecret => (404, None),
             Code::Expired => (410, None),
             Code::TooLarge => (413, None),
-            Code::RateLimited => (429, Some(Duration::from_millis(gate::GUESS_MS))),
+            Code::RateLimited => (429, Some(Duration::from_millis(gate::ATTEMPT_INTERVAL_MS))),
             Code::Corrupt => (500, None),
             Code::Unavailable | Code::Unreachable => (503, Some(Duration::from_secs(1))),
             _ => (400, None),
@@ -80,15 +60,21 @@ impl From<Error> for Problem {
     }
 }
 
-impl From<StoreError> for Problem {
-    fn from(cause: StoreError) -> Self {
-        Error::from(cause).into()
-    }
-}
-
-impl From<Fault> for Problem {
-    fn from(Fault { field, error }: Fault) -> Self {
-        Self { field, ..error.into() }
+impl From<OperationError> for Problem {
+    fn from(error: OperationError) -> Self {
+        let invalid = |status, message: &str| Self::from(Code::Invalid.because(message)).with_status(status);
+        match error {
+            OperationError::Refused(error) => error.into(),
+            OperationError::InvalidField { field, error } => Self { field: Some(field), status: 400, ..error.into() },
+            OperationError::Malformed(Fault { field, error }) => Self { field, ..error.into() },
+            OperationError::InputTimedOut => invalid(408, "the request's body did not arrive in time"),
+            OperationError::Conflict(message) => invalid(409, &message),
+            OperationError::StaleRevision(message) => invalid(412, &message),
+            OperationError::TooManyRequests { retry_after } => Self {
+                retry_after: Some(retry_after),
+                ..Code::RateLimited.because("too many requests: wait as long as Retry-After says").into()
+            },
+        }
     }
 }
 

@@ -2,18 +2,15 @@
 
 use axum::Json;
 use axum::body::Body;
-use coroom_protocol::{Access, Millis, RoomName, SESSION_KIND, session_code};
+use coroom_protocol::{Access, RoomName, SESSION_KIND, session_code};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Problem;
-use super::admin::{Members, members};
-use super::request::{Api, present, read_object};
-use crate::clock;
-use crate::model::Grant;
-
-const DEFAULT_INVITE_SECONDS: f64 = 7.0 * 24.0 * 3600.0;
-const LONGEST_INVITE_SECONDS: f64 = 366.0 * 24.0 * 3600.0;
+use super::admin::Members;
+use super::body::{present, read_object};
+use super::request::Api;
+use crate::operations::{InviteTerms, OperationError, OperationResult};
 
 #[derive(Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -34,45 +31,43 @@ pub struct NewSecret {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct Pass {
+#[schema(as = Pass)]
+pub struct PassResponse {
     /// Send it as the `Coroom-Pass` header, or put it in an invite link.
     pass: String,
 }
 
 /// Make a pass that lets anyone in for a while
 #[utoipa::path(post, path = "/v1/sessions/{code}/invites", tag = "sessions", params(("code" = String, Path)),
-    request_body = Option<NewInvite>, responses((status = 200, description = "The invite's pass", body = Pass)))]
-pub async fn create_invite(api: Api, body: Body) -> Result<Json<Pass>, Problem> {
-    let (grant, NewInvite { expires_in_seconds, access }) =
-        (grant(&api, Access::Write).await?, read_object(body).await?);
-    let (seconds, access) = (expires_in_seconds.unwrap_or(DEFAULT_INVITE_SECONDS), access.unwrap_or(Access::Write));
-    if seconds <= 0.0 || seconds > LONGEST_INVITE_SECONDS {
-        return Err(Problem::invalid("expiresInSeconds", "`expiresInSeconds` must be more than 0, and at most a year"));
-    }
-    if access < Access::Read {
-        return Err(Problem::invalid("access", "`access` must be `read` or `write`"));
-    }
-    Ok(Json(Pass { pass: api.doors.gate.invite(&grant, access, clock::wall() + (seconds * 1000.0) as Millis).await? }))
+    request_body = Option<NewInvite>, responses((status = 200, description = "The invite's pass", body = PassResponse)))]
+pub async fn create_invite(api: Api, body: Body) -> Result<Json<PassResponse>, Problem> {
+    let terms = async {
+        let NewInvite { expires_in_seconds, access } = read_object(body).await?;
+        Ok(InviteTerms { expires_in_seconds, access })
+    };
+    Ok(Json(PassResponse { pass: api.requester.create_invite(session(&api)?, terms).await? }))
 }
 
 /// Replace the secret, voiding all passes and invites. For the session's creator only
 #[utoipa::path(put, path = "/v1/sessions/{code}/secret", tag = "sessions", params(("code" = String, Path)),
-    request_body = NewSecret, responses((status = 200, description = "The creator's new pass", body = Pass)))]
-pub async fn set_secret(api: Api, body: Body) -> Result<Json<Pass>, Problem> {
-    let (grant, NewSecret { secret }) = (grant(&api, Access::Write).await?, read_object(body).await?);
-    let secret =
-        secret.ok_or_else(|| Problem::invalid("secret", "`secret` is missing: give a string, or null for none"))?;
-    Ok(Json(Pass { pass: api.doors.gate.set_secret(grant, secret.as_deref()).await? }))
+    request_body = NewSecret, responses((status = 200, description = "The creator's new pass", body = PassResponse)))]
+pub async fn set_secret(api: Api, body: Body) -> Result<Json<PassResponse>, Problem> {
+    let secret = async {
+        let NewSecret { secret } = read_object(body).await?;
+        secret.ok_or_else(|| OperationError::invalid("secret", "`secret` is missing: give a string, or null for none"))
+    };
+    Ok(Json(PassResponse { pass: api.requester.set_secret(session(&api)?, secret).await? }))
 }
 
 /// Who has come to a session
 #[utoipa::path(get, path = "/v1/sessions/{code}/members", tag = "sessions", params(("code" = String, Path)),
     responses((status = 200, description = "In order of first arrival", body = Members)))]
 pub async fn list_session_members(api: Api) -> Result<Json<Members>, Problem> {
-    members(&api, &grant(&api, Access::Read).await?).await
+    Ok(Json(api.requester.list_session_members(session(&api)?).await?.into_iter().collect()))
 }
 
-async fn grant(api: &Api, needed: Access) -> Result<Grant, Problem> {
-    let code = session_code::parse(api.segment("code")?).map_err(|error| Problem::in_field("code", error))?.code;
-    api.grant(RoomName::new(SESSION_KIND, &code)?, needed).await
+/// The session of the path.
+fn session(api: &Api) -> OperationResult<RoomName> {
+    let code = session_code::parse(api.segment("code")?).map_err(|error| OperationError::in_field("code", error))?.code;
+    Ok(RoomName::new(SESSION_KIND, &code)?)
 }

@@ -1,4 +1,4 @@
-//! A room's news, retold for a y-websocket provider.
+//! A room's messages, translated for a y-websocket provider.
 
 use std::collections::VecDeque;
 
@@ -27,14 +27,14 @@ pub struct Translation {
 
 impl Translation {
     /// An error closes the socket. The provider then keeps its edits, and offers them again if it reconnects.
-    pub fn hear(&mut self, message: &ToClient) -> Result<(), Error> {
+    pub fn translate(&mut self, message: &ToClient) -> Result<(), Error> {
         let news = match message {
             ToClient::Closed(error) => return Err(error.clone()),
             ToClient::Document(news) => news,
             other => {
                 match other {
                     ToClient::Joined(joined) => self.writer = joined.access == Access::Write,
-                    // The door queues this behind the room's news, to answer a repeated step 1.
+                    // The door queues this behind the room's messages, to answer a repeated step 1.
                     ToClient::Heartbeat => self.finish_sync(),
                     // A refused awareness state is no reason to stop someone editing.
                     ToClient::Notice(error) => self.deny_once(error),

@@ -1,4 +1,6 @@
-//! Passes: signed stand-ins for a session's secret. The key is the session's own, so replacing it voids them all.
+//! A session pass is a signed token that is taken in place of the session's secret.
+//!
+//! The signing key is the session's own, so replacing that key voids every pass.
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
@@ -14,7 +16,7 @@ const TAG_BYTES: usize = 16;
 
 /// The variant is the format's version: devices and links keep passes across upgrades.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Pass {
+pub enum SessionPass {
     /// Kept by a device, and good only for the user that it was given to.
     Member { access: Access, issued_at: Millis },
     /// Good for anyone, until it expires.
@@ -25,7 +27,7 @@ pub fn new_key() -> Vec<u8> {
     rand::random::<[u8; 32]>().to_vec()
 }
 
-impl Pass {
+impl SessionPass {
     /// `None` unless the room is a session.
     pub fn sign(self, room: &RoomKey, header: &Header, user: &str) -> Option<String> {
         let tag = self.mac(room, header, user)?.finalize().into_bytes();

@@ -9,16 +9,17 @@ use unicode_normalization::UnicodeNormalization;
 
 const SECRET_BYTES: usize = 1024;
 
-/// Each hash takes 19 MiB, so the rest wait their turn.
+/// Each hash takes 19 MiB, so the rest wait.
 static HASHERS: Semaphore = Semaphore::const_new(2);
 
-pub struct Turn(SemaphorePermit<'static>);
+/// The right to compute one hash.
+pub struct Hasher(SemaphorePermit<'static>);
 
-pub async fn turn() -> Result<Turn, Error> {
-    HASHERS.acquire().await.map(Turn).map_err(failed)
+pub async fn hasher() -> Result<Hasher, Error> {
+    HASHERS.acquire().await.map(Hasher).map_err(failed)
 }
 
-impl Turn {
+impl Hasher {
     pub async fn hash(self, secret: &str) -> Result<String, Error> {
         if secret.is_empty() {
             return Err(Code::Invalid.because("the secret is empty: leave it out for a session without one"));
