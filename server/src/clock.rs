@@ -6,7 +6,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use coroom_protocol::Millis;
 use tokio::time::Instant;
 
-static ORIGIN: LazyLock<(std::time::Instant, Millis)> = LazyLock::new(|| (std::time::Instant::now(), wall()));
+static ORIGIN: LazyLock<(std::time::Instant, Millis)> = LazyLock::new(|| (std::time::Instant::now(), system_time()));
 
 /// Milliseconds since 1970 on a clock that never steps: the system's time at start, plus the time since.
 pub fn now() -> Millis {
@@ -16,6 +16,11 @@ pub fn now() -> Millis {
 
 /// The system's time, for comparing with times that others wrote, as in tokens.
 pub fn wall() -> Millis {
+    // A test that pauses tokio's clock has to move this time too, or no token would expire.
+    if cfg!(test) { now() } else { system_time() }
+}
+
+fn system_time() -> Millis {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, millis)
 }
 

@@ -5,7 +5,8 @@ use coroom_protocol::locks::{Claim, Intent, Mode, Request, Stamped};
 use coroom_protocol::message::{DocumentNews, DocumentRequest, ToRelay};
 use coroom_protocol::{Access, Code, Error};
 
-use super::test_relay::{RawClient, TestRelay, key, setting};
+use super::raw_client::RawClient;
+use super::test_relay::{TestRelay, key, setting};
 use crate::gate::unchecked_grant;
 use crate::model::{DocumentState, Person};
 use crate::room::{Call, Command};

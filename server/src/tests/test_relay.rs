@@ -1,21 +1,19 @@
-//! A relay on SQLite, and a client that speaks the wire protocol with none of the SDK's checks.
+//! A relay on SQLite, with the tokens and updates that its tests send.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
 
 use bytes::Bytes;
 use coroom_document::{BareDocument, Edit, Value};
-use coroom_protocol::frame::{self, Assembler, BULK_BYTES, CONNECTION, Channel, Packer, Record};
-use coroom_protocol::message::{DocumentNews, DocumentRequest, Holding, Join, ToClient, ToRelay};
-use coroom_protocol::{Checkpoint, Error, RoomName, VERSION, varint};
-use futures_util::{SinkExt, StreamExt};
+use coroom_protocol::frame::CONNECTION;
+use coroom_protocol::message::{ToClient, ToRelay};
+use coroom_protocol::{RoomName, VERSION};
 use serde_json::json;
 use tempfile::TempDir;
-use tokio_tungstenite::tungstenite::Message;
-use tokio_tungstenite::{MaybeTlsStream, WebSocketStream};
 
+use super::memory_transport;
+use super::raw_client::{Content, Link, RawClient};
 use super::spy_store::SpyStore;
+use crate::connection::NativeProtocol;
 use crate::model::RoomKey;
 use crate::{Config, Relay, Tokens, auth, clock, store};
 
@@ -47,11 +45,18 @@ impl TestRelay {
 
     /// A socket on which nothing has been said.
     pub async fn socket(&self) -> RawClient {
-        RawClient {
-            socket: tokio_tungstenite::connect_async(&self.url).await.unwrap().0,
-            received: VecDeque::new(),
-            assembler: Assembler::default(),
-        }
+        RawClient::new(Link::WebSocket(tokio_tungstenite::connect_async(&self.url).await.unwrap().0.into()))
+    }
+
+    /// A connection that goes through no door, and on which nothing has been said.
+    pub fn memory_connection(&self) -> RawClient {
+        let (client, mut inbound, mut outbound) = memory_transport::pair();
+        let connections = self.running.doors.connections.clone();
+        self.running
+            .doors
+            .connections
+            .spawn(async move { connections.serve(NativeProtocol, &mut inbound, &mut outbound).await });
+        RawClient::new(Link::Memory(client))
     }
 
     /// A socket that has been welcomed, with this access to `board/*`.
@@ -76,7 +81,12 @@ pub fn key(tenant: &str, name: &str) -> RoomKey {
 }
 
 pub fn token(user: &str, access: &str) -> String {
-    let claims = json!({ "sub": user, "exp": clock::wall() / 1000 + 3600, "rooms": { "board/*": access } });
+    token_lasting(3600, user, access)
+}
+
+pub fn token_lasting(seconds: u64, user: &str, access: &str) -> String {
+    let claims =
+        json!({ "sub": user, "exp": clock::wall() as f64 / 1000.0 + seconds as f64, "rooms": { "board/*": access } });
     auth::sign(&serde_json::from_value(claims).unwrap(), SECRET).unwrap()
 }
 
@@ -87,122 +97,4 @@ pub fn hello(version: u32, token: &str) -> ToRelay {
 /// The update of a new client that sets one top-level key.
 pub fn setting(key: &str, value: Value) -> Bytes {
     BareDocument::new(rand::random::<u32>().into()).edit([Edit::set(key, value)]).unwrap()
-}
-
-/// A room's content, as a joiner was sent it.
-#[derive(Debug)]
-pub struct Content {
-    pub at: Checkpoint,
-    pub updates: Vec<Vec<u8>>,
-}
-
-impl Content {
-    pub fn doc(&self) -> BareDocument {
-        let doc = BareDocument::new(1);
-        doc.merge(&self.updates).unwrap();
-        doc
-    }
-
-    pub fn keys(&self) -> Vec<String> {
-        let Value::Map { entries, .. } = self.doc().value() else { panic!("`doc` is not a map") };
-        entries.into_iter().map(|(key, _)| key).collect()
-    }
-}
-
-pub struct RawClient {
-    socket: WebSocketStream<MaybeTlsStream<tokio::net::TcpStream>>,
-    received: VecDeque<ToClient>,
-    assembler: Assembler,
-}
-
-impl RawClient {
-    pub async fn send_frame(&mut self, frame: Vec<u8>) {
-        self.socket.send(Message::binary(frame)).await.unwrap();
-    }
-
-    pub async fn send(&mut self, channel: Channel, message: &impl serde::Serialize) {
-        let mut packer = Packer::default();
-        packer.push(channel, &frame::encode(message));
-        for frame in packer.take() {
-            self.send_frame(frame).await;
-        }
-    }
-
-    /// The next message of any channel, heartbeats aside.
-    pub async fn next(&mut self) -> ToClient {
-        while self.received.is_empty() {
-            let message =
-                tokio::time::timeout(Duration::from_secs(120), self.socket.next()).await.expect("the relay is silent");
-            let Message::Binary(frame) = message.expect("the socket has closed").unwrap() else { continue };
-            let mut rest = &frame[..];
-            while !rest.is_empty() {
-                let record = Record::read(&mut rest).unwrap();
-                if record.body.len() >= BULK_BYTES {
-                    self.send(CONNECTION, &ToRelay::Received).await;
-                }
-                self.received.extend(
-                    self.assembler
-                        .accept(&record, usize::MAX)
-                        .unwrap()
-                        .filter(|message| *message != ToClient::Heartbeat),
-                );
-            }
-        }
-        self.received.pop_front().unwrap()
-    }
-
-    /// The next message that is about the document, or the refusal that comes instead.
-    pub async fn news(&mut self) -> Result<DocumentNews, Error> {
-        loop {
-            match self.next().await {
-                ToClient::Document(DocumentNews::Refused { error, .. } | DocumentNews::LockRefused { error, .. })
-                | ToClient::Closed(error)
-                | ToClient::Notice(error) => return Err(error),
-                ToClient::Document(news) => return Ok(news),
-                _ => {}
-            }
-        }
-    }
-
-    pub async fn ask_to_join(&mut self, channel: Channel, room: &str) {
-        let join = Join {
-            room: room.into(),
-            instance: rand::random(),
-            state: "{}".into(),
-            document: Some(Holding::default()),
-            ..Join::default()
-        };
-        self.send(channel, &ToRelay::Join(Box::new(join))).await;
-    }
-
-    pub async fn content(&mut self) -> Result<Content, Error> {
-        let mut bytes = Vec::new();
-        loop {
-            match self.news().await? {
-                DocumentNews::Piece(piece) => bytes.extend(piece),
-                DocumentNews::Synced(synced) => {
-                    let mut rest = &bytes[..];
-                    return Ok(Content {
-                        at: synced.at,
-                        updates: std::iter::from_fn(|| varint::read_bytes(&mut rest)).map(Vec::from).collect(),
-                    });
-                }
-                _ => {}
-            }
-        }
-    }
-
-    pub async fn request(&mut self, request: DocumentRequest) {
-        self.send(1, &ToRelay::Document(request)).await;
-    }
-
-    /// Sends an edit on channel 1, and gives the revision that it took, if any.
-    pub async fn edit(&mut self, update: impl Into<Bytes>) -> Result<Option<u64>, Error> {
-        self.request(DocumentRequest::Edit { seq: 1, update: update.into(), bulk: false }).await;
-        loop {
-            if let DocumentNews::Ack { at, .. } = self.news().await? {
-                return Ok(at.map(|at| at.revision));
-            }
-        }
-    }
 }
