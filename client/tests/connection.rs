@@ -67,9 +67,9 @@ impl Scene {
                     self.client.token(attempt, Some(Token { text, subject: None }));
                     self.run();
                 }
-                Event::Room(_, RoomEvent::Standing(standing)) => {
-                    self.status = standing.status;
-                    self.errors.extend(standing.error.map(|error| error.code).filter(|code| *code != Code::Storage));
+                Event::Room(_, RoomEvent::Status(room)) => {
+                    self.status = room.status;
+                    self.errors.extend(room.error.map(|error| error.code).filter(|code| *code != Code::Storage));
                 }
                 _ => {}
             }

@@ -1,4 +1,4 @@
-// Values change at once, and listeners hear of it afterwards, in order. So a listener always finds every store up to
+// Values change at once, and listeners are called afterwards, in order. So a listener always finds every store up to
 // date, and may edit, leave or throw.
 
 import type { Store } from "./types.js";
@@ -15,13 +15,13 @@ export function later(call: () => void): void {
 export function notify(): void {
   if (running) return;
   running = true;
-  for (const call of queue) guarded(call);
+  for (const call of queue) callSafely(call);
   queue.length = 0;
   running = false;
 }
 
 /** One listener's fault must not stop the room or the other listeners. */
-function guarded(call: () => void): void {
+function callSafely(call: () => void): void {
   try {
     call();
   } catch (error) {
@@ -40,7 +40,11 @@ export class Signal<A extends unknown[]> {
   }
 
   emit(...values: A): void {
-    for (const entry of this.#entries) later(() => this.#entries.has(entry) && entry.listener(...values));
+    for (const entry of this.#entries) {
+      later(() => {
+        if (this.#entries.has(entry)) entry.listener(...values);
+      });
+    }
   }
 }
 
@@ -52,13 +56,13 @@ export class Cell<T> {
   readonly store: Store<T> = {
     get: () => this.#value,
     subscribe: (listener) => {
-      let heard = this.#value;
+      let delivered = this.#value;
       const stop = this.#changed.listen(() => {
-        if (Object.is(heard, this.#value)) return;
-        heard = this.#value;
-        listener(heard);
+        if (Object.is(delivered, this.#value)) return;
+        delivered = this.#value;
+        listener(delivered);
       });
-      guarded(() => listener(heard));
+      callSafely(() => listener(delivered));
       return stop;
     },
   };
@@ -78,7 +82,7 @@ export class Cell<T> {
     for (const follower of this.#followers) follower.value = value;
   }
 
-  /** A cell that has this one's value until it is cut loose. */
+  /** A cell that has this one's value until the function is called. */
   follower(): [Cell<T>, () => void] {
     const follower = new Cell(this.#value);
     this.#followers.add(follower);

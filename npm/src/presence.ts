@@ -1,7 +1,7 @@
 // `coroom/presence`: presence and broadcast only, on a wasm build without the CRDT.
 
-import { Host } from "./client/host.js";
-import { loader } from "./engine/load.js";
+import { type Build, loader } from "./engine/load.js";
+import { Host } from "./host/host.js";
 import { Handle } from "./room/handle.js";
 import { OpenRoom } from "./room/open-room.js";
 import type { PresenceClient, PresenceClientOptions, PresenceJoinOptions, PresenceRoom } from "./types.js";
@@ -30,7 +30,7 @@ const load = /* @__PURE__ */ loader(
 
 /** A client for presence and broadcast. It loads and connects nothing until the first `join`. */
 export function createClient(options: PresenceClientOptions): PresenceClient {
-  const host = new Host(options, load);
+  const host = new Host<Build, OpenRoom>(options, load);
   return {
     async join<P>(name: string, joinOptions: PresenceJoinOptions<P> = {}) {
       const room = await host.open(name, joinOptions, { make: (id, full) => new OpenRoom(host, id, full) });

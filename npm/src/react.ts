@@ -12,18 +12,18 @@ import {
   useReducer,
   useSyncExternalStore,
 } from "react";
+import { type Joiner, outsideRoom, type ProviderJoinOptions } from "./frameworks/component-join.js";
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { select } from "./frameworks/selection.js";
-import { type Joiner, outsideRoom, type VisitOptions } from "./frameworks/visit.js";
-import { SharedVisit } from "./react/visits.js";
+import { SharedJoin } from "./react/shared-join.js";
 import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { RoomElementProps } from "./react/jsx.js";
 export type { LockView, PresenceView };
 
 /** The props of `RoomProvider`. Only a change of `client`, `name` or `secret` makes a new join. */
-export interface RoomProviderProps<D, P> extends VisitOptions<D, P> {
+export interface RoomProviderProps<D, P> extends ProviderJoinOptions<D, P> {
   /** A client, or its `sessions`. Make it once, outside the tree. */
   client: Joiner<D, P>;
   /** The room's name, or a session's code or invite link. */
@@ -50,18 +50,18 @@ export function RoomProvider<D = Untyped, P = Untyped>({ fallback, ...props }: R
 }
 
 function Joined<D, P>({ client, name, children, ...options }: RoomProviderProps<D, P>): ReactNode {
-  const visit = SharedVisit.of(client, name, options);
+  const join = SharedJoin.of(client, name, options);
   const [, renderAgain] = useReducer((count: number) => count + 1, 0);
   // A hidden <Activity> loses its effects, and gets them back without a render.
-  useEffect(() => (visit.ended ? renderAgain() : visit.claim()), [visit]);
+  useEffect(() => (join.ended ? renderAgain() : join.claim()), [join]);
 
-  if (!visit.outcome) throw visit.settled;
-  if (!visit.outcome.room) {
-    visit.dismissFailure();
-    throw visit.outcome.error;
+  if (!join.outcome) throw join.settled;
+  if (!join.outcome.room) {
+    join.dismissFailure();
+    throw join.outcome.error;
   }
   // The key keeps one room's component state out of the next room.
-  return createElement(RoomContext.Provider, { key: name, value: visit.outcome.room }, children);
+  return createElement(RoomContext.Provider, { key: name, value: join.outcome.room }, children);
 }
 
 /** The nearest provider's room, for `change`, `undo` and the rest. Using it causes no renders. */

@@ -2,10 +2,16 @@
 
 import { getContext, onDestroy, onMount, setContext } from "svelte";
 import { get, type Readable, readonly, writable } from "svelte/store";
+import {
+  type Joiner,
+  type JoinOutcome,
+  joinForComponent,
+  outsideRoom,
+  type ProviderJoinOptions,
+} from "./frameworks/component-join.js";
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { select } from "./frameworks/selection.js";
-import { type Joiner, type Outcome, outsideRoom, type VisitOptions, visit } from "./frameworks/visit.js";
 import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { LockView, PresenceView };
@@ -19,18 +25,18 @@ const ROOM = Symbol("coroom room");
 export function provideRoom<D = Untyped, P = Untyped>(
   client: Joiner<D, P>,
   name: string,
-  options?: VisitOptions<D, P>,
-): Readable<Outcome<D, P>> {
-  const outcome = writable<Outcome<D, P>>({ room: null, error: null });
+  options?: ProviderJoinOptions<D, P>,
+): Readable<JoinOutcome<D, P>> {
+  const outcome = writable<JoinOutcome<D, P>>({ room: null, error: null });
   setContext(ROOM, outcome);
   // A server never mounts, so it never joins.
-  onMount(() => visit(client, name, options, outcome.set));
+  onMount(() => joinForComponent(client, name, options, outcome.set));
   return readonly(outcome);
 }
 
 /** The room that a component above provides. Each of its stores, such as `canUndo`, is a Svelte store as it is. */
 export function getRoom<D = Untyped, P = Untyped>(): Room<D, P> {
-  const outcome = getContext<Readable<Outcome<D, P>> | undefined>(ROOM);
+  const outcome = getContext<Readable<JoinOutcome<D, P>> | undefined>(ROOM);
   return (outcome && get(outcome).room) ?? outsideRoom("provideRoom(), under {#if $joined.room}");
 }
 

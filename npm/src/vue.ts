@@ -14,10 +14,16 @@ import {
   watch,
 } from "vue";
 import type { CoroomError } from "./error.js";
+import {
+  type Joiner,
+  type JoinOutcome,
+  joinForComponent,
+  outsideRoom,
+  type ProviderJoinOptions,
+} from "./frameworks/component-join.js";
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { keepIfAlike } from "./frameworks/selection.js";
-import { type Joiner, type Outcome, outsideRoom, type VisitOptions, visit } from "./frameworks/visit.js";
 import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { LockView, PresenceView };
@@ -31,14 +37,14 @@ const ROOM: InjectionKey<Readonly<Ref<unknown>>> = Symbol("coroom room");
 export function provideRoom<D = Untyped, P = Untyped>(
   client: Joiner<D, P>,
   name: MaybeRefOrGetter<string>,
-  options?: VisitOptions<D, P>,
+  options?: ProviderJoinOptions<D, P>,
 ): { room: Readonly<Ref<Room<D, P> | null>>; error: Readonly<Ref<CoroomError | null>> } {
-  const outcome = shallowRef<Outcome<D, P>>({ room: null, error: null });
+  const outcome = shallowRef<JoinOutcome<D, P>>({ room: null, error: null });
   const room = computed(() => outcome.value.room);
   provide(ROOM, room);
   const join = (wanted: string, _: unknown, onCleanup: (end: () => void) => void): void => {
     outcome.value = { room: null, error: null };
-    onCleanup(visit(client, wanted, options, (result) => (outcome.value = result)));
+    onCleanup(joinForComponent(client, wanted, options, (result) => (outcome.value = result)));
   };
   // A server never mounts, so it never joins.
   onMounted(() => watch(() => toValue(name), join, { immediate: true }));

@@ -3,8 +3,8 @@
 import { Awareness, applyAwarenessUpdate, encodeAwarenessUpdate, removeAwarenessStates } from "y-protocols/awareness";
 import * as Y from "yjs";
 import type { WireAwareness } from "./engine/events.js";
-import type { FullHandle } from "./engine/full.js";
 import { CoroomError, invalid } from "./error.js";
+import type { FullHandle } from "./room/document-room.js";
 import type { Room } from "./types.js";
 
 /** A Y.Doc that is bound to a room. */
@@ -93,11 +93,12 @@ function bindAwareness(
   const own = awareness.clientID;
   const announce = ({ added, updated, removed }: Record<"added" | "updated" | "removed", number[]>): void => {
     if (host.closed || ![...added, ...updated, ...removed].includes(own)) return;
-    const [state, clock] = [awareness.getLocalState(), awareness.meta.get(own)?.clock ?? 0];
+    const state = awareness.getLocalState();
+    const clock = awareness.meta.get(own)?.clock ?? 0;
     attempt(() => host.call((engine) => engine.awareness(room.id, own, clock, state && JSON.stringify(state))));
   };
   awareness.on("update", announce);
-  const stopHearing = room.awareness.listen((entries) => applyAwarenessUpdate(awareness, encode(entries), awareness));
+  const stopReceiving = room.awareness.listen((entries) => applyAwarenessUpdate(awareness, encode(entries), awareness));
   const stopFollowing = status.subscribe((now) => {
     if (now === "active") {
       // The others removed this client when it was cut off, and take it back only with a higher clock.
@@ -110,7 +111,7 @@ function bindAwareness(
     }
   });
   return () => {
-    stopHearing();
+    stopReceiving();
     stopFollowing();
   };
 }

@@ -39,7 +39,16 @@ export const layout: Layout = {
     },
     "client/src": { rows: [["browser"], ["core"]] },
     "client/src/core": {
-      rows: [["room"], ["replica"], ["sync", "device", "locks"], ["connection", "presence"], ["io"]],
+      rows: [
+        ["client"],
+        ["room"],
+        ["replica"],
+        ["device"],
+        ["sync", "locks"],
+        ["connection", "presence", "content"],
+        ["io"],
+      ],
+      never: [{ from: "device", to: ["locks"] }],
     },
     "document/src": {
       rows: [
@@ -67,7 +76,8 @@ export const layout: Layout = {
         ["index.ts", "presence.ts", "yjs.ts", "server.ts", "server", "textarea.ts", "textarea"],
         ["client"],
         ["room"],
-        ["engine"],
+        ["host"],
+        ["engine", "transport"],
         ["document"],
         ["types.ts", "error.ts", "problem.ts", "cell.ts"],
       ],

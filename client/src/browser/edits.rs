@@ -8,7 +8,7 @@ use coroom_protocol::{Code, Error, Limits};
 use js_sys::{Array, Uint8Array};
 use wasm_bindgen::prelude::*;
 
-use super::events::{list, list_of, or_null};
+use super::js_values::{list, list_of, or_null};
 
 // The kinds of container.
 const MAP: u32 = 0;

@@ -19,9 +19,11 @@ const STORE: &str = "records";
 const ROOM: &str = "room";
 const DATA: &str = "data";
 
+/// One key's records, oldest first.
 pub type Records = Vec<Vec<u8>>;
-type Outcome<T> = Result<T, JsValue>;
+type JsResult<T> = Result<T, JsValue>;
 
+/// A connection that opens when it is first needed, and again after it has closed.
 pub struct IndexedDb {
     factory: IdbFactory,
     /// Everything waits on this one promise, so transactions start in the order that they were asked for.
@@ -29,49 +31,52 @@ pub struct IndexedDb {
 }
 
 impl IndexedDb {
+    /// Opens nothing yet.
     pub fn new(factory: IdbFactory) -> Self {
         Self { factory, opening: RefCell::default() }
     }
 
-    pub async fn load(&self, key: &[&str]) -> Outcome<Records> {
+    /// Every record of one key.
+    pub async fn load(&self, key: &[&str]) -> JsResult<Records> {
         let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
         Ok(rows(&index, &key_of(key)).await?.into_iter().map(|(_, data)| data).collect())
     }
 
     /// Every record of every room whose key starts with `prefix`, with the room's name. A room's records are together.
-    pub async fn load_all(&self, prefix: &[&str], name_prefix: &str) -> Outcome<Vec<(String, Vec<u8>)>> {
+    pub async fn load_all(&self, prefix: &[&str], name_prefix: &str) -> JsResult<Vec<(String, Vec<u8>)>> {
         let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
         let bound = |last: &str| key_of(&[prefix, &[last]].concat());
         rows(&index, &IdbKeyRange::bound(&bound(name_prefix), &bound(&format!("{name_prefix}\u{ffff}")))?.into()).await
     }
 
-    /// Gives how many records there were before.
-    pub async fn append(&self, key: &[&str], record: &[u8]) -> Outcome<u32> {
+    /// Adds a record, and gives how many records there were before.
+    pub async fn append(&self, key: &[&str], record: &[u8]) -> JsResult<u32> {
         let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
         let (key, ended) = (key_of(key), ended(&transaction));
         let count = index.count_with_key(&key)?;
         store.add(&row(&key, record)?)?;
-        // Otherwise the commit waits for this page to hear of each request, and a closing page never does.
-        let _ = Reflect::get(&transaction, &"commit".into())
-            .and_then(|commit| commit.dyn_into::<Function>()?.call0(&transaction));
+        // Without `commit`, a transaction waits for this page to hear of each request, and a closing page never does.
+        if let Ok(commit) = Reflect::get(&transaction, &"commit".into()).and_then(JsCast::dyn_into::<Function>) {
+            let _ = commit.call0(&transaction);
+        }
         ended.await?;
         Ok(count.result()?.as_f64().unwrap_or(0.0) as u32)
     }
 
     /// Replaces a room's records by what `change` makes of them, unless that is `None`, in one transaction.
-    pub async fn rewrite(&self, key: &[&str], change: impl FnOnce(&Records) -> Option<Records>) -> Outcome<bool> {
+    pub async fn rewrite(&self, key: &[&str], change: impl FnOnce(&Records) -> Option<Records>) -> JsResult<bool> {
         let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
         let (key, ended) = (key_of(key), ended(&transaction));
         let numbers = index.get_all_keys_with_key(&key)?;
         let Some(records) = change(&rows(&index, &key).await?.into_iter().map(|(_, data)| data).collect()) else {
             return Ok(false);
         };
-        let replace = || {
-            records.iter().try_for_each(|record| store.add(&row(&key, record)?).map(drop))?;
-            numbers.result()?.unchecked_into::<Array>().iter().try_for_each(|number| store.delete(&number).map(drop))
-        };
-        replace().inspect_err(|_| drop(transaction.abort()))?;
-        ended.await.map(|()| true)
+        if let Err(error) = replace_rows(&store, &key, &numbers, &records) {
+            let _ = transaction.abort();
+            return Err(error);
+        }
+        ended.await?;
+        Ok(true)
     }
 
     /// Resolves when all that was asked before has ended, and lets go of the connection.
@@ -86,7 +91,7 @@ impl IndexedDb {
         }
     }
 
-    async fn begin(&self, mode: IdbTransactionMode) -> Outcome<(IdbTransaction, IdbObjectStore, IdbIndex)> {
+    async fn begin(&self, mode: IdbTransactionMode) -> JsResult<(IdbTransaction, IdbObjectStore, IdbIndex)> {
         let opening = self
             .opening
             .borrow_mut()
@@ -98,14 +103,17 @@ impl IndexedDb {
             store.index(ROOM).map(|index| (transaction, store, index))
         });
         // The connection may have been closed under the page, so the next try opens another.
-        begun.inspect_err(|_| drop(self.opening.take()))
+        if begun.is_err() {
+            self.opening.take();
+        }
+        begun
     }
 }
 
-async fn open(factory: IdbFactory) -> Outcome<JsValue> {
+async fn open(factory: IdbFactory) -> JsResult<JsValue> {
     let request = factory.open_with_u32(DATABASE, VERSION)?;
     let upgrading = request.clone();
-    let upgrade = Closure::<dyn Fn() -> Outcome<()>>::new(move || {
+    let upgrade = Closure::<dyn Fn() -> JsResult<()>>::new(move || {
         let options = IdbObjectStoreParameters::new();
         options.set_auto_increment(true);
         let store = upgrading
@@ -122,7 +130,7 @@ async fn open(factory: IdbFactory) -> Outcome<JsValue> {
     Ok(database.into())
 }
 
-async fn rows(index: &IdbIndex, range: &JsValue) -> Outcome<Vec<(String, Vec<u8>)>> {
+async fn rows(index: &IdbIndex, range: &JsValue) -> JsResult<Vec<(String, Vec<u8>)>> {
     let found: Array = answer(&index.get_all_with_key(range)?).await?.unchecked_into();
     let read = |row: JsValue| {
         let name = Reflect::get(&row, &ROOM.into())?.unchecked_into::<Array>().at(-1).as_string().unwrap_or_default();
@@ -134,7 +142,18 @@ async fn rows(index: &IdbIndex, range: &JsValue) -> Outcome<Vec<(String, Vec<u8>
     found.iter().map(read).collect()
 }
 
-fn row(key: &JsValue, record: &[u8]) -> Outcome<JsValue> {
+/// `old_numbers` is an answered request for the numbers of the rows that go.
+fn replace_rows(store: &IdbObjectStore, key: &JsValue, old_numbers: &IdbRequest, records: &Records) -> JsResult<()> {
+    for record in records {
+        store.add(&row(key, record)?)?;
+    }
+    for number in old_numbers.result()?.unchecked_into::<Array>().iter() {
+        store.delete(&number)?;
+    }
+    Ok(())
+}
+
+fn row(key: &JsValue, record: &[u8]) -> JsResult<JsValue> {
     let row = Object::new();
     Reflect::set(&row, &ROOM.into(), key)?;
     Reflect::set(&row, &DATA.into(), &Uint8Array::from(record))?;
@@ -145,17 +164,20 @@ fn key_of(parts: &[&str]) -> JsValue {
     parts.iter().map(|&part| JsValue::from(part)).collect::<Array>().into()
 }
 
-async fn answer(request: &IdbRequest) -> Outcome<JsValue> {
-    let settled = Promise::new(&mut |resolve, _| {
+async fn answer(request: &IdbRequest) -> JsResult<JsValue> {
+    let answered = Promise::new(&mut |resolve, _| {
         request.set_onsuccess(Some(&resolve));
         request.set_onerror(Some(&resolve));
     });
-    JsFuture::from(settled).await?;
-    request.error()?.map_or_else(|| request.result(), |error| Err(error.into()))
+    JsFuture::from(answered).await?;
+    match request.error()? {
+        Some(error) => Err(error.into()),
+        None => request.result(),
+    }
 }
 
-/// Listens from now, though it is awaited later.
-fn ended(transaction: &IdbTransaction) -> impl Future<Output = Outcome<()>> + use<> {
+/// Resolves when a transaction has committed. It listens from the call on, though it is awaited later.
+fn ended(transaction: &IdbTransaction) -> impl Future<Output = JsResult<()>> + use<> {
     let ended = JsFuture::from(Promise::new(&mut |resolve, reject| {
         transaction.set_oncomplete(Some(&resolve));
         transaction.set_onabort(Some(&reject));

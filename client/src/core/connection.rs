@@ -13,8 +13,8 @@ const LONGEST_BACKOFF_MS: Millis = 8_000;
 pub(super) const HEALTHY_MS: Millis = 5_000;
 /// The socket outlives its last room by this much, since pages often leave one room just before joining the next.
 const LINGER_MS: Millis = 1_000;
-/// Three heartbeats, which wake a hidden tab when its own timers do not.
-const RENEW_AHEAD_MS: Millis = 30_000;
+/// A token is renewed this long before it expires: three heartbeats, which wake a hidden tab when its timers do not.
+const RENEW_MARGIN_MS: Millis = 30_000;
 const SHORTEST_RENEW_PAUSE_MS: Millis = 100;
 
 enum State {
@@ -26,7 +26,7 @@ enum State {
         until: Millis,
     },
     /// `Hello` has gone, and joins may follow it without waiting for the answer.
-    Greeting {
+    AwaitingWelcome {
         until: Millis,
     },
     Ready {
@@ -40,9 +40,9 @@ enum State {
 
 /// The connection, as rooms need to know it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Reach {
+pub(crate) enum Availability {
     /// The first try is under way.
-    Trying,
+    Connecting,
     Down,
     /// Messages can be sent. `welcomed` is whether the relay has accepted the token yet.
     Open {
@@ -53,21 +53,22 @@ pub enum Reach {
 
 /// What the token function gave.
 pub struct Token {
+    /// Absent for a relay in open mode.
     pub text: Option<String>,
-    /// Whose it says it is, when it can be read.
+    /// The user whom the token names, when it can be read.
     pub subject: Option<Identity>,
 }
 
-pub struct Connection {
+pub(crate) struct Connection {
     state: State,
     attempt: Attempt,
     failures: u32,
     /// The application asked to work offline.
-    paused: bool,
+    pub paused: bool,
     /// The last `Hello` was refused for an expired token.
     was_expired: bool,
-    pub heard_at: Millis,
-    unwanted_since: Option<Millis>,
+    pub last_received_at: Millis,
+    unused_since: Option<Millis>,
     token: Option<String>,
     expires_at: Option<Millis>,
     renew_at: Option<Millis>,
@@ -84,8 +85,8 @@ impl Connection {
             failures: 0,
             paused: false,
             was_expired: false,
-            heard_at: 0,
-            unwanted_since: None,
+            last_received_at: 0,
+            unused_since: None,
             token: None,
             expires_at: None,
             renew_at: None,
@@ -94,14 +95,14 @@ impl Connection {
         }
     }
 
-    pub fn reach(&self) -> Reach {
+    pub fn availability(&self) -> Availability {
         match self.state {
-            State::Greeting { .. } => Reach::Open { attempt: self.attempt, welcomed: false },
-            State::Ready { .. } => Reach::Open { attempt: self.attempt, welcomed: true },
+            State::AwaitingWelcome { .. } => Availability::Open { attempt: self.attempt, welcomed: false },
+            State::Ready { .. } => Availability::Open { attempt: self.attempt, welcomed: true },
             State::Idle | State::AwaitingToken { .. } | State::Opening { .. } if self.failures == 0 && !self.paused => {
-                Reach::Trying
+                Availability::Connecting
             }
-            _ => Reach::Down,
+            _ => Availability::Down,
         }
     }
 
@@ -116,24 +117,26 @@ impl Connection {
 
     pub fn pause(&mut self, cx: &mut Context) {
         self.paused = true;
-        self.hang_up(cx, false, State::Idle);
+        self.close_socket(cx, false, State::Idle);
     }
 
     pub fn resume(&mut self) {
         self.paused = false;
         self.retry_refused();
-        self.hurry();
+        self.skip_backoff();
     }
 
     /// Tries again after a refusal, since the token function may have something better now.
     pub fn retry_refused(&mut self) {
         if matches!(self.state, State::Stopped(_)) {
-            (self.state, self.failures, self.was_expired) = (State::Idle, 0, false);
+            self.state = State::Idle;
+            self.failures = 0;
+            self.was_expired = false;
         }
     }
 
     /// Cuts a backoff short, when there is reason to think that the network is back.
-    pub fn hurry(&mut self) {
+    pub fn skip_backoff(&mut self) {
         if matches!(self.state, State::Backoff { .. }) {
             self.state = State::Idle;
         }
@@ -150,8 +153,10 @@ impl Connection {
             }
             return;
         };
-        if let Some(Err(error)) = subject.map(|subject| self.learn(cx, subject)) {
-            return self.hang_up(cx, false, State::Stopped(error));
+        if let Some(subject) = subject
+            && let Err(error) = self.adopt_identity(cx, subject)
+        {
+            return self.close_socket(cx, false, State::Stopped(error));
         }
         match (&self.state, &text) {
             (State::AwaitingToken { .. }, _) => {
@@ -173,22 +178,22 @@ impl Connection {
             info: Some(user.info),
         });
         cx.send(CONNECTION, &ToRelay::Hello { version: VERSION, token: self.token.clone(), user });
-        self.state = State::Greeting { until: cx.now + STEP_TIMEOUT_MS };
-    }
-
-    pub fn heard(&mut self, now: Millis) {
-        self.heard_at = now;
+        self.state = State::AwaitingWelcome { until: cx.now + STEP_TIMEOUT_MS };
     }
 
     pub fn welcomed(&mut self, cx: &mut Context, Welcome { tenant, user, info, expires_in_ms, limits }: Welcome) {
-        if let Err(error) = self.learn(cx, Identity { tenant, user, info }) {
-            return self.hang_up(cx, false, State::Stopped(error));
+        if let Err(error) = self.adopt_identity(cx, Identity { tenant, user, info }) {
+            return self.close_socket(cx, false, State::Stopped(error));
         }
-        (cx.limits, cx.limits_are_current, self.was_expired) = (limits, true, false);
+        cx.limits = limits;
+        cx.limits_are_current = true;
+        self.was_expired = false;
         self.expires_at = expires_in_ms.map(|left| cx.now.saturating_add(left));
-        self.renew_at = expires_in_ms
-            .map(|left| cx.now.saturating_add((left - (left / 2).min(RENEW_AHEAD_MS)).max(SHORTEST_RENEW_PAUSE_MS)));
-        if matches!(self.state, State::Greeting { .. }) {
+        self.renew_at = expires_in_ms.map(|left| {
+            let margin = (left / 2).min(RENEW_MARGIN_MS);
+            cx.now.saturating_add((left - margin).max(SHORTEST_RENEW_PAUSE_MS))
+        });
+        if matches!(self.state, State::AwaitingWelcome { .. }) {
             self.state = State::Ready { since: cx.now };
         }
     }
@@ -197,14 +202,14 @@ impl Connection {
     pub fn refused(&mut self, cx: &mut Context, error: Error) {
         match error.code.band() {
             Band::NewToken if self.was_expired => {
-                self.hang_up(cx, true, State::Stopped(Code::Unauthenticated.because(error.message)))
+                self.close_socket(cx, true, State::Stopped(Code::Unauthenticated.because(error.message)))
             }
             Band::NewToken => {
                 self.was_expired = true;
                 self.fail(cx);
             }
             Band::Retry => self.fail(cx),
-            Band::Stop => self.hang_up(cx, true, State::Stopped(error)),
+            Band::Stop => self.close_socket(cx, true, State::Stopped(error)),
         }
     }
 
@@ -215,20 +220,21 @@ impl Connection {
         }
         let until = cx.now + cx.backoff(self.failures, LONGEST_BACKOFF_MS);
         self.failures = self.failures.saturating_add(1);
-        self.hang_up(cx, true, State::Backoff { until });
+        self.close_socket(cx, true, State::Backoff { until });
     }
 
     /// `wanted` is whether anything needs the socket.
     pub fn advance(&mut self, cx: &mut Context, wanted: bool) {
         let now = cx.now;
-        self.unwanted_since = if wanted || matches!(self.state, State::Idle | State::Stopped(_)) {
+        self.unused_since = if wanted || matches!(self.state, State::Idle | State::Stopped(_)) {
             None
         } else {
-            self.unwanted_since.or(Some(now))
+            self.unused_since.or(Some(now))
         };
-        if self.unwanted_since.is_some_and(|since| now >= since + LINGER_MS) {
-            (self.unwanted_since, self.failures) = (None, 0);
-            return self.hang_up(cx, false, State::Idle);
+        if self.unused_since.is_some_and(|since| now >= since + LINGER_MS) {
+            self.unused_since = None;
+            self.failures = 0;
+            return self.close_socket(cx, false, State::Idle);
         }
         if self.step_deadline().is_some_and(|at| now >= at) {
             if matches!(self.state, State::Backoff { .. }) { self.state = State::Idle } else { self.fail(cx) }
@@ -239,7 +245,7 @@ impl Connection {
             cx.events.push(Event::NeedToken(self.attempt));
         }
         if self.renew_at.is_some_and(|at| now >= at) {
-            // Asked again when half the time is left, in case this fails or gives the same token.
+            // The token function is asked again when half the time is left, in case it fails or gives the same token.
             let left = self.expires_at.map_or(0, |at| at.saturating_sub(now));
             self.renew_at = (left > 0).then_some(now + (left / 2).max(SHORTEST_RENEW_PAUSE_MS));
             cx.events.push(Event::NeedToken(self.attempt));
@@ -247,36 +253,37 @@ impl Connection {
     }
 
     pub fn deadline(&self) -> Option<Millis> {
-        earliest(earliest(self.step_deadline(), self.renew_at), self.unwanted_since.map(|since| since + LINGER_MS))
+        earliest(earliest(self.step_deadline(), self.renew_at), self.unused_since.map(|since| since + LINGER_MS))
     }
 
     fn step_deadline(&self) -> Option<Millis> {
         match self.state {
             State::AwaitingToken { until }
             | State::Opening { until }
-            | State::Greeting { until }
+            | State::AwaitingWelcome { until }
             | State::Backoff { until } => Some(until),
-            State::Ready { .. } => Some(self.heard_at + SILENCE_MS),
+            State::Ready { .. } => Some(self.last_received_at + SILENCE_MS),
             State::Idle | State::Stopped(_) => None,
         }
     }
 
     fn has_socket(&self) -> bool {
-        matches!(self.state, State::Opening { .. } | State::Greeting { .. } | State::Ready { .. })
+        matches!(self.state, State::Opening { .. } | State::AwaitingWelcome { .. } | State::Ready { .. })
     }
 
-    fn hang_up(&mut self, cx: &mut Context, broken: bool, next: State) {
+    fn close_socket(&mut self, cx: &mut Context, broken: bool, next: State) {
         if self.has_socket() {
             cx.flush();
             cx.effects.push(Effect::Close { broken });
         }
-        (self.state, self.renew_at) = (next, None);
+        self.state = next;
+        self.renew_at = None;
     }
 
     /// A client belongs to one user for life, or one user's edits could be sent as another's.
-    fn learn(&mut self, cx: &mut Context, identity: Identity) -> Result<(), Error> {
-        if let Some(known) =
-            self.identity.as_ref().filter(|known| known.tenant != identity.tenant || known.user != identity.user)
+    fn adopt_identity(&mut self, cx: &mut Context, identity: Identity) -> Result<(), Error> {
+        if let Some(known) = &self.identity
+            && (known.tenant != identity.tenant || known.user != identity.user)
         {
             return Err(Code::Unauthenticated.because(format!(
                 "the token is for user \"{}\" of tenant \"{}\", but this client is for \"{}\" of \"{}\": make `user` agree, or make a new client",

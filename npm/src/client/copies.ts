@@ -1,8 +1,8 @@
-// The device's copies as a whole: listing them, and removing them without losing work.
+// The device's copies as a whole: listing them, and removing them. Whether work would be lost is the engine's verdict.
 
 import { fromEngine, type Who } from "../engine/events.js";
-import type { FullHost } from "../engine/full.js";
-import { unsaved } from "../room/document-room.js";
+import { CoroomError } from "../error.js";
+import { type FullHost, unsavedError } from "../room/document-room.js";
 import { joinRoom } from "../room/room.js";
 
 export type SessionFacts = [
@@ -13,25 +13,30 @@ export type SessionFacts = [
   uncreated: boolean,
   left: boolean,
 ];
-export type Copy = [name: string, unsaved: boolean, session: SessionFacts | null];
+export type StoredCopy = [name: string, unsaved: boolean, session: SessionFacts | null];
 
 /** Whose copies these are. Null when there is neither a `user` nor a token to be had. */
-export async function owner(host: FullHost): Promise<Who | null> {
+export async function findOwner(host: FullHost): Promise<Who | null> {
   await host.start();
-  return (
-    host.who ??
-    new Promise((resolve) => {
-      const stop = host.identified.listen((who) => {
-        stop();
-        resolve(who);
-      });
-      host.call((engine) => engine.identify());
-    })
+  if (host.who) return host.who;
+  return new Promise((resolve) => {
+    const stop = host.identified.listen((who) => {
+      stop();
+      resolve(who);
+    });
+    host.call((engine) => engine.identify());
+  });
+}
+
+export function unknownOwnerError(): CoroomError {
+  return new CoroomError(
+    "unauthenticated",
+    "there is no token to be had, so it is not known whose copies these are: pass `user` to createClient",
   );
 }
 
 /** The copies whose names start with `prefix`, with all that the open rooms know. */
-export async function listCopies(host: FullHost, [tenant, user]: Who, prefix: string): Promise<Copy[]> {
+export async function listCopies(host: FullHost, [tenant, user]: Who, prefix: string): Promise<StoredCopy[]> {
   for (const room of host.rooms.values()) host.ask((engine) => engine.writeNow(room.id));
   host.run();
   return host.ask((engine) => engine.copies(tenant, user, prefix)).catch(rethrow);
@@ -41,25 +46,27 @@ export async function listCopies(host: FullHost, [tenant, user]: Who, prefix: st
 export async function removeCopies(
   host: FullHost,
   who: Who,
-  wanted: (name: string) => boolean,
+  isWanted: (name: string) => boolean,
   force: boolean,
 ): Promise<void> {
-  const list = async (): Promise<Copy[]> => (await listCopies(host, who, "")).filter(([name]) => wanted(name));
-  const open = [...host.rooms.values()].filter((room) => wanted(room.name));
+  const listWanted = async (): Promise<StoredCopy[]> =>
+    (await listCopies(host, who, "")).filter(([name]) => isWanted(name));
+  const listUnsaved = async (): Promise<string[]> =>
+    (await listWanted()).filter(([, unsaved]) => unsaved).map(([name]) => name);
+  const openRooms = [...host.rooms.values()].filter((room) => isWanted(room.name));
   if (!force) {
-    const names = (await list()).filter(([, isUnsaved]) => isUnsaved).map(([name]) => name);
+    const closedRooms = (await listUnsaved()).filter((name) => !host.find(name));
     await Promise.all([
-      ...open.map((room) => room.tryToSave(false)),
-      ...names.filter((name) => !host.find(name)).map((name) => send(host, name)),
+      ...openRooms.map((room) => room.tryToSave("removeCopy")),
+      ...closedRooms.map((name) => sendStoredEdits(host, name)),
     ]);
-    const name =
-      open.find((room) => room.saved.value !== "relay")?.name ?? (await list()).find(([, isUnsaved]) => isUnsaved)?.[0];
-    if (name) throw unsaved(name);
+    const stillUnsaved = openRooms.find((room) => !room.canRemoveCopy)?.name ?? (await listUnsaved())[0];
+    if (stillUnsaved) throw unsavedError(stillUnsaved);
   }
-  const copies = await list();
-  for (const room of open) host.ask((engine) => engine.stopStoring(room.id));
+  const copies = await listWanted();
+  for (const room of openRooms) host.ask((engine) => engine.stopStoring(room.id));
   for (const [name] of copies) {
-    if (!(await eraseCopy(host, who, name, force))) throw unsaved(name);
+    if (!(await eraseCopy(host, who, name, force))) throw unsavedError(name);
   }
 }
 
@@ -69,11 +76,11 @@ export function eraseCopy(host: FullHost, [tenant, user]: Who, name: string, for
   return host.ask((engine) => engine.erase(tenant, user, name, force)).catch(rethrow);
 }
 
-/** Opens a room just long enough to send its edits. If that fails they simply stay unsaved. */
-async function send(host: FullHost, name: string): Promise<void> {
+/** Opens a room just long enough to send its edits. If that fails they stay unsaved. */
+async function sendStoredEdits(host: FullHost, name: string): Promise<void> {
   const [, handle] = await joinRoom(host, name, {}).catch(() => []);
   if (!handle) return;
-  await handle.room.tryToSave(false);
+  await handle.room.tryToSave("removeCopy");
   if (handle.left) return;
   handle.end();
   host.release(handle.room, false, false);

@@ -1,11 +1,11 @@
 import { fromEngine } from "../engine/events.js";
-import type { FullHost } from "../engine/full.js";
-import { CoroomError, checkString } from "../error.js";
+import { checkString } from "../error.js";
+import { random } from "../host/identity.js";
+import type { FullHost } from "../room/document-room.js";
 import { catchUp, request, roomRoute } from "../room/requests.js";
-import { type Entrance, joinRoom } from "../room/room.js";
+import { joinRoom, type SessionEntry } from "../room/room.js";
 import type { JoinOptions, RecentSession, Session, Sessions } from "../types.js";
-import { eraseCopy, listCopies, owner, removeCopies } from "./copies.js";
-import { random } from "./identity.js";
+import { eraseCopy, findOwner, listCopies, removeCopies, unknownOwnerError } from "./copies.js";
 
 const PREFIX = "session/";
 
@@ -16,28 +16,32 @@ export function sessionsOf(host: FullHost): Sessions {
     async create({ name = "", ...options }: Options & { name?: string } = {}): Promise<Session> {
       const code = await newCode(host);
       try {
-        return await enter(host, code, options, { create: checkString("the session's name", name) });
+        return await joinSession(host, code, options, { create: checkString("the session's name", name) });
       } catch (error) {
-        // The caller never had it, so it must not turn up among the recent ones.
+        // The caller never had this session, so it must not turn up among the recent ones.
         if (host.who && !host.closed) await eraseCopy(host, host.who, PREFIX + code, true).catch(() => {});
         throw error;
       }
     },
-    async join(typed: string, options: Options = {}): Promise<Session> {
-      const [code, pass] = await readInvitation(host, typed);
-      return enter(host, code, options, { pass });
+    async join(codeOrLink: string, options: Options = {}): Promise<Session> {
+      const [code, pass] = await readInvitation(host, codeOrLink);
+      return joinSession(host, code, options, { pass });
     },
     async resume(options: Options = {}): Promise<Session | null> {
       const last = (await recent(host)).find(({ left }) => !left);
-      return last ? enter(host, last.session.code, options, {}) : null;
+      return last ? joinSession(host, last.session.code, options, {}) : null;
     },
     async recent(query = ""): Promise<RecentSession[]> {
-      const wanted = folded(checkString("the query", query).trim());
-      return (await recent(host)).map(({ session }) => session).filter(({ name }) => folded(name).includes(wanted));
+      const wanted = foldForSearch(checkString("the query", query).trim());
+      return (await recent(host))
+        .map(({ session }) => session)
+        .filter(({ name }) => foldForSearch(name).includes(wanted));
     },
-    async forget(typed: string, { force = false } = {}): Promise<void> {
-      const [name, who] = [PREFIX + (await readInvitation(host, typed))[0], await owner(host)];
-      if (!who) throw nobody();
+    async forget(codeOrLink: string, { force = false } = {}): Promise<void> {
+      const [code] = await readInvitation(host, codeOrLink);
+      const name = PREFIX + code;
+      const who = await findOwner(host);
+      if (!who) throw unknownOwnerError();
       await removeCopies(host, who, (other) => other === name, force);
       for (const handle of [...(host.find(name)?.handles ?? [])]) await handle.leave({ force: true });
     },
@@ -45,15 +49,8 @@ export function sessionsOf(host: FullHost): Sessions {
   return sessions as Sessions;
 }
 
-export function nobody(): CoroomError {
-  return new CoroomError(
-    "unauthenticated",
-    "there is no token to be had, so it is not known whose copies these are: pass `user` to createClient",
-  );
-}
-
-async function enter(host: FullHost, code: string, options: Options, entrance: Entrance): Promise<Session> {
-  const [room, handle] = await joinRoom(host, PREFIX + code, options, entrance);
+async function joinSession(host: FullHost, code: string, options: Options, entry: SessionEntry): Promise<Session> {
+  const [room, handle] = await joinRoom(host, PREFIX + code, options, entry);
   const ask = async <T>(method: string, route: string, body?: object): Promise<T> => {
     if (room.status.get() === "created") await catchUp(handle);
     return request<T>(handle, method, `/v1/sessions/${code}/${route}`, body);
@@ -79,7 +76,7 @@ async function enter(host: FullHost, code: string, options: Options, entrance: E
         name,
         secret,
       });
-      return enter(
+      return joinSession(
         host,
         forked,
         { requireLock: options.requireLock, presence: room.presence.self.get().state },
@@ -90,10 +87,11 @@ async function enter(host: FullHost, code: string, options: Options, entrance: E
 }
 
 async function recent(host: FullHost): Promise<{ session: RecentSession; left: boolean }[]> {
-  const who = await owner(host);
+  const who = await findOwner(host);
   const found = (who ? await listCopies(host, who, PREFIX) : []).flatMap(([room, unsaved, facts]) => {
     if (!facts) return [];
-    const [[name, createdAt, lastActive, entityCount, uncreated, left], open] = [facts, host.find(room)];
+    const [name, createdAt, lastActive, entityCount, uncreated, left] = facts;
+    const open = host.find(room);
     const state = open?.status.value ?? (uncreated ? "created" : left ? "left" : "disconnected");
     const times = { createdAt: new Date(createdAt).toISOString(), lastActive: new Date(lastActive).toISOString() };
     const session = {
@@ -102,7 +100,7 @@ async function recent(host: FullHost): Promise<{ session: RecentSession; left: b
       ...times,
       entityCount,
       state,
-      unsaved: unsaved || (open?.saved.value ?? "relay") !== "relay",
+      unsaved: unsaved || open?.canRemoveCopy === false,
     };
     return { session, left };
   });
@@ -113,17 +111,17 @@ async function newCode(host: FullHost): Promise<string> {
   return (await host.start()).newSessionCode(random());
 }
 
-async function readInvitation(host: FullHost, typed: string): Promise<[code: string, pass: string | undefined]> {
+async function readInvitation(host: FullHost, codeOrLink: string): Promise<[code: string, pass: string | undefined]> {
   const build = await host.start();
   try {
-    return build.readInvitation(checkString("the code", typed));
+    return build.readInvitation(checkString("the code", codeOrLink));
   } catch (thrown) {
     throw fromEngine(thrown);
   }
 }
 
-/** For matching regardless of case, accents and width. */
-function folded(text: string): string {
+/** The form of a text that matches regardless of case, accents and width. */
+function foldForSearch(text: string): string {
   return text
     .normalize("NFKD")
     .replace(/[\u0300-\u036f]/g, "")

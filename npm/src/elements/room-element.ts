@@ -17,10 +17,11 @@ export abstract class RoomElement extends Base {
   #given: PresenceRoom | null = null;
   #shown: PresenceRoom | null = null;
   #token: Connection["token"];
-  /** These end the stay in the room, and the showing of it. */
-  #stay: AbortController | undefined;
-  #view: AbortController | undefined;
-  #due = false;
+  /** Aborting this leaves the room. */
+  #membership: AbortController | undefined;
+  /** Aborting this stops showing the room. */
+  #rendering: AbortController | undefined;
+  #restartIsScheduled = false;
 
   /** The room on show. Set a room that you have joined, which the element never leaves, or a name for it to join. */
   get room(): PresenceRoom | null {
@@ -59,44 +60,46 @@ export abstract class RoomElement extends Base {
       Reflect.deleteProperty(this, key);
       Reflect.set(this, key, value);
     }
-    if (this.#stay) this.#present();
+    if (this.#membership) this.#render();
     else this.#restart();
   }
 
   /** @internal */
   disconnectedCallback(): void {
     // An element that is only being moved is back by then, and keeps its place in the room.
-    queueMicrotask(() => this.isConnected || this.#restart());
+    queueMicrotask(() => {
+      if (!this.isConnected) this.#restart();
+    });
   }
 
   /** @internal */
   attributeChangedCallback(name: string, before: string | null, after: string | null): void {
     if (before === after) return;
     if (CONNECTION_ATTRIBUTES.includes(name)) this.#restart();
-    else this.#present();
+    else this.#render();
   }
 
   /** Waits a microtask, so that several attributes set in a row make one join. */
   #restart(): void {
-    if (this.#due) return;
-    this.#due = true;
+    if (this.#restartIsScheduled) return;
+    this.#restartIsScheduled = true;
     queueMicrotask(() => {
-      this.#due = false;
-      const previous = this.#stay;
-      this.#stay = this.isConnected ? new AbortController() : undefined;
+      this.#restartIsScheduled = false;
+      const previous = this.#membership;
+      this.#membership = this.isConnected ? new AbortController() : undefined;
       this.#shown = this.#given;
-      this.#present();
+      this.#render();
       const name = this.getAttribute("room");
-      if (this.#stay && name && !this.#given) void this.#join(name, this.#stay.signal);
-      // Last, so that going from one room to another keeps the socket.
+      if (this.#membership && name && !this.#given) void this.#join(name, this.#membership.signal);
+      // The old room is left last, so that going from one room to another keeps the socket.
       previous?.abort();
     });
   }
 
-  #present(): void {
-    this.#view?.abort();
-    this.#view = new AbortController();
-    if (this.#shown && this.isConnected) this.show(this.#shown, this.#view.signal);
+  #render(): void {
+    this.#rendering?.abort();
+    this.#rendering = new AbortController();
+    if (this.#shown && this.isConnected) this.show(this.#shown, this.#rendering.signal);
   }
 
   async #join(name: string, signal: AbortSignal): Promise<void> {
@@ -121,7 +124,7 @@ export abstract class RoomElement extends Base {
         signal.addEventListener("abort", () => void room.leave());
         follow(room.error, report, signal);
         this.#shown = room;
-        return this.#present();
+        return this.#render();
       } catch (error) {
         report(error);
         // A join gives up on a silent relay after some seconds, but the page stays open and the relay may come back.

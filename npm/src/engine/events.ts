@@ -1,4 +1,4 @@
-// What the wasm engine reports. client/src/browser/events.rs has the other side.
+// What the wasm engine reports. client/src/browser/events.rs and document_events.rs have the other side.
 
 import type { WireEdit } from "../document/wire.js";
 import { CoroomError, type ErrorCode } from "../error.js";
@@ -18,7 +18,7 @@ export type EngineEvent =
   | ["room", room: number, event: RoomEvent];
 
 export type RoomEvent =
-  | ["standing", status: Status, access: Access, error: WireError | null, stuck: boolean]
+  | ["status", status: Status, access: Access, error: WireError | null, editsBlocked: boolean]
   | ["peers", own: number, others: WirePeer[]]
   | ["peer", peer: WirePeer]
   | ["peerState", peerId: number, state: string]
@@ -27,20 +27,25 @@ export type RoomEvent =
   | ["broadcast", peerId: number, event: string]
   | ["edits", edits: WireEdit[], local: boolean]
   | ["preview", edits: WireEdit[]]
-  | [
-      "state",
-      revision: number,
-      Saved,
-      made: number,
-      settled: number,
-      progress: [number, number] | null,
-      canUndo: boolean,
-      canRedo: boolean,
-    ]
+  | StateEvent
   | ["lock", lock: number, state: LockState, blockedBy: WireHolder | null]
   | ["locked", all: WireLocked[]]
   | ["mirror", update: Uint8Array]
-  | ["awareness", entries: WireAwareness[]];
+  | ["awareness", entries: WireAwareness[]]
+  | ["saveEnded", ticket: number];
+
+export type StateEvent = [
+  "state",
+  revision: number,
+  saved: Saved,
+  editsMade: number,
+  editsResolved: number,
+  progress: [loaded: number, total: number] | null,
+  canUndo: boolean,
+  canRedo: boolean,
+  canClose: boolean,
+  canRemoveCopy: boolean,
+];
 
 /** What the engine threw, as the error that applications see. */
 export function fromEngine(thrown: unknown): CoroomError {

@@ -39,10 +39,10 @@ export function lockView(locks: Locks, path: Path, options?: LockOptions): Store
     });
     return lock.settled;
   };
-  const inTheWay = (other: LockedPath): boolean =>
+  const conflicts = (other: LockedPath): boolean =>
     !other.mine && (other.mode === "write" || options?.mode !== "read") && overlap(other.path, path);
   const get = (): LockView => {
-    const found = locks.all.get().find(inTheWay) ?? null;
+    const found = locks.all.get().find(conflicts) ?? null;
     const holder = found && view?.holder && JSON.stringify(found) === JSON.stringify(view.holder) ? view.holder : found;
     view = keepIfAlike<LockView>(view, { state: lock?.state.get() ?? "idle", holder, acquire, release });
     return view;

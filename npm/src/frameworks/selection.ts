@@ -20,14 +20,14 @@ export function changesOf<T>(get: () => T, sources: Store<unknown>[]): Store<T> 
   return {
     get,
     subscribe(listener) {
-      let told = get();
+      let delivered = get();
       const check = (): void => {
         const value = get();
-        if (Object.is(told, value)) return;
-        told = value;
+        if (Object.is(delivered, value)) return;
+        delivered = value;
         listener(value);
       };
-      listener(told);
+      listener(delivered);
       const stops = sources.map((source) => source.subscribe(check));
       return () => {
         for (const stop of stops) stop();

@@ -1,19 +1,21 @@
 import { Cell, Signal } from "../cell.js";
 import { type TextDifference, View } from "../document/view.js";
-import type { RoomEvent, WireAwareness } from "../engine/events.js";
-import type { FullHost } from "../engine/full.js";
+import type { RoomEvent, StateEvent, WireAwareness } from "../engine/events.js";
+import type { FullBuild } from "../engine/full.js";
 import { CoroomError } from "../error.js";
+import type { Host } from "../host/host.js";
 import type { Progress, Saved } from "../types.js";
-import { LockBook } from "./locks.js";
+import type { Handle } from "./handle.js";
 import { OpenRoom } from "./open-room.js";
+import { RoomLocks } from "./room-locks.js";
 
-/** How long edits that are getting nowhere are waited for, before a call that would drop them gives up. */
-const PATIENCE_MS = 3_000;
+export type FullHost = Host<FullBuild, DocumentRoom>;
+export type FullHandle = Handle<FullBuild, DocumentRoom>;
 
 /** An open room with its document. */
 export class DocumentRoom extends OpenRoom {
   readonly view: View;
-  readonly locks: LockBook;
+  readonly locks: RoomLocks;
   readonly revision = new Cell(0);
   readonly saved = new Cell<Saved>("relay");
   readonly progress = new Cell<Progress | null>(null);
@@ -22,25 +24,32 @@ export class DocumentRoom extends OpenRoom {
   /** Every update that is applied here, with the binding that it came from if any. */
   readonly updates = new Signal<[Uint8Array, unknown]>();
   readonly awareness = new Signal<[WireAwareness[]]>();
-  /** After each batch of events. */
+  /** Fires after each batch of events. */
   readonly changed = new Signal<[]>();
-  /** How many edits have been made, and how many of the first of them are stored or taken back. */
-  made = 0;
-  settled = 0;
+  editsMade = 0;
+  /** How many of the edits made, from the first on, the relay has stored or a denied lock has taken back. */
+  editsResolved = 0;
+  /** The engine's verdicts on whether closing the room, or removing its copy, would lose no edit. */
+  canClose = true;
+  canRemoveCopy = true;
   /** How many Yjs documents are bound. */
   mirrors = 0;
   /** A `change` is running. */
   changing = false;
   readonly #host: FullHost;
+  /** By ticket, what resolves each call of `tryToSave`. */
+  readonly #saveAttempts = new Map<number, () => void>();
+  /** The engine has left the room, or has trapped, so it answers no more tickets. */
+  #isDetached = false;
 
   constructor(host: FullHost, id: number, name: string, textDifference: TextDifference) {
     super(host, id, name);
     this.view = new View(textDifference);
+    this.locks = new RoomLocks(this.people, this.view);
     this.#host = host;
-    this.locks = new LockBook(this);
   }
 
-  override hear(event: RoomEvent): void {
+  override handleEvent(event: RoomEvent): void {
     switch (event[0]) {
       case "edits":
         this.view.apply(event[1], event[2]);
@@ -48,19 +57,14 @@ export class DocumentRoom extends OpenRoom {
       case "preview":
         this.view.preview(event[1]);
         break;
-      case "state": {
-        const progress = event[5];
-        [, this.revision.value, this.saved.value, this.made, this.settled, , this.canUndo.value, this.canRedo.value] =
-          event;
-        if (progress?.[0] !== this.progress.value?.loaded)
-          this.progress.value = progress && { loaded: progress[0], total: progress[1] };
+      case "state":
+        this.#setState(event);
         break;
-      }
       case "lock":
-        this.locks.move(event[1], event[2], event[3]);
+        this.locks.transition(event[1], event[2], event[3]);
         break;
       case "locked":
-        this.locks.list(event[1]);
+        this.locks.setLockedPaths(event[1]);
         break;
       case "mirror":
         this.updates.emit(event[1], undefined);
@@ -68,41 +72,70 @@ export class DocumentRoom extends OpenRoom {
       case "awareness":
         this.awareness.emit(event[1]);
         break;
+      case "saveEnded":
+        this.#saveAttempts.get(event[1])?.();
+        this.#saveAttempts.delete(event[1]);
+        break;
       default:
-        super.hear(event);
+        super.handleEvent(event);
         break;
     }
   }
 
-  override settle(): void {
-    super.settle();
+  #setState(event: StateEvent): void {
+    const [, revision, saved, editsMade, editsResolved, progress, canUndo, canRedo, canClose, canRemoveCopy] = event;
+    this.revision.value = revision;
+    this.saved.value = saved;
+    this.editsMade = editsMade;
+    this.editsResolved = editsResolved;
+    this.canUndo.value = canUndo;
+    this.canRedo.value = canRedo;
+    this.canClose = canClose;
+    this.canRemoveCopy = canRemoveCopy;
+    if (progress?.[0] !== this.progress.value?.loaded)
+      this.progress.value = progress && { loaded: progress[0], total: progress[1] };
+  }
+
+  override finishBatch(): void {
+    super.finishBatch();
     this.view.settle();
     this.changed.emit();
   }
 
   override refreshPeople(): void {
     super.refreshPeople();
-    this.locks.list();
+    this.locks.refresh();
   }
 
-  /** Edits on the device outlive the room, so they are waited for only while the relay is taking them. */
-  override async protect(): Promise<void> {
-    await this.tryToSave(true);
-    if (this.saved.value === "memory") throw unsaved(this.name);
+  override fail(error: CoroomError): void {
+    super.fail(error);
+    this.#detach();
   }
 
-  /** Waits for as long as the edits are getting somewhere. Afterwards `saved` tells how far. */
-  async tryToSave(deviceWillDo: boolean): Promise<void> {
-    const isFinal = (): boolean => {
-      const hopeless = this.stuck || this.#host.paused;
-      if (this.saved.value === "device") return hopeless || (deviceWillDo && this.status.value !== "active");
-      const willBeWritten = deviceWillDo && this.#host.keepsCopies && this.error.value?.code !== "storage";
-      return this.saved.value === "relay" || (hopeless && !willBeWritten) || this.#host.closed;
-    };
-    for (let before = -1; !isFinal() && this.settled > before; ) {
-      before = this.settled;
-      await this.until(isFinal, PATIENCE_MS);
-    }
+  override close(): void {
+    super.close();
+    this.#detach();
+  }
+
+  #detach(): void {
+    this.#isDetached = true;
+    for (const resolve of this.#saveAttempts.values()) resolve();
+    this.#saveAttempts.clear();
+  }
+
+  override async prepareToClose(): Promise<void> {
+    await this.tryToSave("close");
+    if (!this.canClose) throw unsavedError(this.name);
+  }
+
+  /** Resolves when the engine has saved all that it can. `canClose` and `canRemoveCopy` then tell if that is enough. */
+  tryToSave(before: "close" | "removeCopy"): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#isDetached) return resolve();
+      const ticket = this.#host.newTicket();
+      this.#saveAttempts.set(ticket, resolve);
+      this.#host.call((engine) => engine.tryToSave(this.id, ticket, before === "removeCopy"));
+    });
   }
 
   /** Resolves with whether `condition` came to hold within the time. */
@@ -110,16 +143,19 @@ export class DocumentRoom extends OpenRoom {
     return new Promise((resolve) => {
       if (condition()) return resolve(true);
       const end = (): void => {
-        stop();
+        stopListening();
         clearTimeout(timer);
         resolve(condition());
       };
-      const [stop, timer] = [this.changed.listen(() => condition() && end()), setTimeout(end, ms)];
+      const stopListening = this.changed.listen(() => {
+        if (condition()) end();
+      });
+      const timer = setTimeout(end, ms);
     });
   }
 }
 
-export function unsaved(name: string): CoroomError {
+export function unsavedError(name: string): CoroomError {
   return new CoroomError(
     "unsaved",
     `${name} has edits that could not be saved: try again when connected, or pass { force: true } to drop them`,

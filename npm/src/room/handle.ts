@@ -1,34 +1,37 @@
 import { type Cell, notify, type Signal } from "../cell.js";
-import type { EngineOf, Host } from "../client/host.js";
+import { mergeState, toJson } from "../engine/json.js";
 import type { Build } from "../engine/load.js";
 import { CoroomError } from "../error.js";
+import type { EngineOf, Host } from "../host/host.js";
 import type { Force, PresenceRoom, Status, Store } from "../types.js";
-import { mergeState, toJson } from "./json.js";
-import type { OpenRoom } from "./open-room.js";
+import type { OpenRoom, RoomHandle } from "./open-room.js";
 
 /** One `join` of a room. When it ends, its stores keep their last values and its listeners are let go. */
-export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
+export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> implements RoomHandle {
   readonly host: Host<B, R>;
   readonly room: R;
   left = false;
   readonly #status: Cell<Status>;
-  readonly #endings = new Set<() => void>();
+  readonly #cleanups = new Set<() => void>();
   #leaving: Promise<void> | undefined;
 
   constructor(host: Host<B, R>, room: R) {
     this.host = host;
     this.room = room;
     this.#status = this.#follower(room.status);
-    room.handles.add(this as unknown as Handle);
+    room.handles.add(this);
   }
 
-  /** Runs `ending` when the handle ends, or sooner by the function that this gives. */
-  onEnd(ending: () => void): () => void {
-    if (this.left) ending();
-    else this.#endings.add(ending);
-    return () => void (this.#endings.delete(ending) && ending());
+  /** Runs `cleanup` when the handle ends, or sooner by the function that this gives. */
+  onEnd(cleanup: () => void): () => void {
+    if (this.left) cleanup();
+    else this.#cleanups.add(cleanup);
+    return () => {
+      if (this.#cleanups.delete(cleanup)) cleanup();
+    };
   }
 
+  /** A store that has the value of `cell` until the handle ends. */
   follow<T>(cell: Cell<T>): Store<T> {
     return this.#follower(cell).store;
   }
@@ -37,6 +40,7 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     return this.onEnd(signal.listen(listener));
   }
 
+  /** Throws if the handle has ended. */
   check(): void {
     if (this.left) throw new CoroomError("closed", `${this.room.name} has been left: join it again`);
   }
@@ -48,8 +52,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
 
   async leave(options?: Force): Promise<void> {
     if (this.left) return;
-    if (this.room.users === 1 && !options?.force) {
-      this.#leaving ??= this.room.protect().finally(() => {
+    if (this.room.joinCount === 1 && !options?.force) {
+      this.#leaving ??= this.room.prepareToClose().finally(() => {
         this.#leaving = undefined;
       });
       await this.#leaving;
@@ -62,9 +66,9 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
 
   end(): void {
     this.left = true;
-    this.room.handles.delete(this as unknown as Handle);
-    for (const ending of [...this.#endings]) ending();
-    this.#endings.clear();
+    this.room.handles.delete(this);
+    for (const cleanup of [...this.#cleanups]) cleanup();
+    this.#cleanups.clear();
     this.#status.value = "left";
   }
 
@@ -85,7 +89,7 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
           this.call((engine, room) => {
             engine.setPresence(room, json, metadata);
             people.adopt(json);
-            people.settle();
+            people.publish();
           });
         },
       },
@@ -96,8 +100,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> {
   }
 
   #follower<T>(cell: Cell<T>): Cell<T> {
-    const [follower, cutLoose] = cell.follower();
-    this.onEnd(cutLoose);
+    const [follower, stopFollowing] = cell.follower();
+    this.onEnd(stopFollowing);
     return follower;
   }
 }

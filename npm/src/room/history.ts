@@ -1,8 +1,9 @@
-import type { FullHandle } from "../engine/full.js";
 import { CoroomError, checkString, invalid } from "../error.js";
 import type { History, HistoryEntry } from "../types.js";
+import type { FullHandle } from "./document-room.js";
 import { catchUp, request, roomRoute } from "./requests.js";
 
+/** How long `restore` waits for its edit to come back over the socket. */
 const ARRIVAL_MS = 10_000;
 
 export function historyOf(handle: FullHandle): History {
@@ -11,7 +12,7 @@ export function historyOf(handle: FullHandle): History {
   const orIfNew =
     <T>(value: T) =>
     (error: unknown): T => {
-      if (error instanceof CoroomError && error.code === "not_found" && room.revision.value === 0 && !room.stuck)
+      if (error instanceof CoroomError && error.code === "not_found" && room.revision.value === 0 && !room.editsBlocked)
         return value;
       throw error;
     };

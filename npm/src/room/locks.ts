@@ -1,88 +1,50 @@
-// The engine's locks, as objects.
+// `room.locks`, and the lock objects that it gives.
 
 import { Cell } from "../cell.js";
-import { keysOf, stepsOf } from "../document/paths.js";
-import type { WireHolder, WireLocked } from "../engine/events.js";
-import type { FullHandle } from "../engine/full.js";
+import { keysOf } from "../document/paths.js";
 import { invalid } from "../error.js";
-import type { Lock, LockedPath, LockOptions, LockState, Locks, Path, Someone } from "../types.js";
-import type { DocumentRoom } from "./document-room.js";
-import { unlessSame } from "./people.js";
-
-interface Entry {
-  lock: Lock;
-  move(state: LockState, blockedBy: Someone | null): void;
-}
-
-/** One room's locks, shared by its handles. */
-export class LockBook {
-  readonly all = new Cell<LockedPath[]>([]);
-  readonly entries = new Map<number, Entry>();
-  readonly #room: DocumentRoom;
-  #locked: WireLocked[] = [];
-
-  constructor(room: DocumentRoom) {
-    this.#room = room;
-  }
-
-  move(id: number, state: LockState, holder: WireHolder | null): void {
-    this.entries.get(id)?.move(state, holder && this.#room.people.someone(holder));
-  }
-
-  list(locked = this.#locked): void {
-    const { people, view } = this.#room;
-    this.#locked = locked;
-    const all = locked.map(([keys, mode, reason, holder]): LockedPath => {
-      const { peerId, userId, info } = holder ? people.someone(holder) : people.self.value;
-      return {
-        path: stepsOf(keys, view.tree),
-        mode,
-        peerId,
-        userId,
-        info,
-        ...(reason !== null && { reason }),
-        mine: !holder,
-      };
-    });
-    this.all.value = unlessSame(this.all.value, all);
-  }
-}
+import type { Lock, LockOptions, LockState, Locks, Path, Someone } from "../types.js";
+import type { FullHandle } from "./document-room.js";
+import type { OwnLock } from "./room-locks.js";
 
 export function locksOf(handle: FullHandle): Locks {
-  const book = handle.room.locks;
+  const { own, all } = handle.room.locks;
   const acquireAll = (paths: Path[], options: LockOptions = {}): Lock => {
     if (!Array.isArray(paths)) throw invalid("acquireAll takes an array of paths");
     const keys = paths.map(keysOf);
     return handle.call((engine, room) => {
       const id = engine.acquire(room, keys, options);
-      const entry = book.entries.get(id) ?? newEntry(handle, id);
-      book.entries.set(id, entry);
-      return entry.lock;
+      const ownLock = own.get(id) ?? newOwnLock(handle, id);
+      own.set(id, ownLock);
+      return ownLock.lock;
     });
   };
-  return { acquireAll, acquire: (path, options) => acquireAll([path], options), all: handle.follow(book.all) };
+  return { acquireAll, acquire: (path, options) => acquireAll([path], options), all: handle.follow(all) };
 }
 
-function newEntry(handle: FullHandle, id: number): Entry {
+function newOwnLock(handle: FullHandle, id: number): OwnLock {
   const { host, room } = handle;
-  const [state, blockedBy] = [new Cell<LockState>("pending"), new Cell<Someone | null>(null)];
-  let settle: (usable: boolean) => void;
+  const state = new Cell<LockState>("pending");
+  const blockedBy = new Cell<Someone | null>(null);
+  let resolveSettled: (usable: boolean) => void;
   const settled = new Promise<boolean>((resolve) => {
-    settle = resolve;
+    resolveSettled = resolve;
   });
-  const isOpen = (): boolean => room.locks.entries.has(id);
-  const move: Entry["move"] = (next, blocker) => {
-    [state.value, blockedBy.value] = [next, blocker];
+  const isOpen = (): boolean => room.locks.own.has(id);
+  const setState: OwnLock["setState"] = (next, blocker) => {
+    state.value = next;
+    blockedBy.value = blocker;
     if (next === "pending" || next === "waiting") return;
-    settle(next === "held" || next === "offline");
-    if (next === "held" || next === "offline") return;
-    room.locks.entries.delete(id);
-    forget();
+    const usable = next === "held" || next === "offline";
+    resolveSettled(usable);
+    if (usable) return;
+    room.locks.own.delete(id);
+    detachFromHandle();
   };
-  const forget = handle.onEnd(() => {
+  const detachFromHandle = handle.onEnd(() => {
     if (!isOpen()) return;
     if (!host.closed) host.ask((engine) => engine.release(room.id, id));
-    move("released", null);
+    setState("released", null);
   });
   const get = (): LockState => {
     // A frozen tab's timers have not run, and `held` must not outlast its lease even then.
@@ -92,5 +54,5 @@ function newEntry(handle: FullHandle, id: number): Entry {
   const release = (): void => {
     if (isOpen()) handle.call((engine) => engine.release(room.id, id));
   };
-  return { move, lock: { state: { ...state.store, get }, settled, blockedBy: blockedBy.store, release } };
+  return { setState, lock: { state: { ...state.store, get }, settled, blockedBy: blockedBy.store, release } };
 }

@@ -1,22 +1,25 @@
 // The engine's account of who is in a room, as objects that keep their identity while they do not change.
 
 import { Cell } from "../cell.js";
-import type { Host } from "../client/host.js";
 import type { RoomEvent, WireHolder, WirePeer } from "../engine/events.js";
+import type { Host } from "../host/host.js";
 import type { Info, Peer, Someone, Untyped, User } from "../types.js";
+
+/** Where it is learnt who this user is, and what is known of others. */
+export type PeopleSource = Pick<Host, "who" | "directory">;
 
 export class People {
   readonly self = new Cell<Peer>({ peerId: 0, userId: "", info: {}, state: {} });
   readonly peers = new Cell<Peer[]>([]);
   readonly users = new Cell<User[]>([]);
-  readonly #host: Pick<Host, "who" | "directory">;
-  /** Each with the `info` of its token. */
+  readonly #host: PeopleSource;
+  /** The other peers, each with the `info` of its token. */
   readonly #others = new Map<number, [Peer, string]>();
   #userPeers: number[] = [];
   #stateJson = "{}";
   #changed = true;
 
-  constructor(host: Pick<Host, "who" | "directory">) {
+  constructor(host: PeopleSource) {
     this.#host = host;
     this.refresh();
   }
@@ -25,7 +28,7 @@ export class People {
     return this.self.value.state;
   }
 
-  /** This peer's new state, which the engine has accepted. */
+  /** Takes this peer's new state, which the engine has accepted. */
   adopt(json: string): void {
     if (json === this.#stateJson) return;
     this.#stateJson = json;
@@ -33,9 +36,9 @@ export class People {
     this.#changed = true;
   }
 
-  hear(event: RoomEvent): void {
+  handleEvent(event: RoomEvent): void {
     if (event[0] === "peers") {
-      this.self.value = unlessSame(this.self.value, { ...this.self.value, peerId: event[1] });
+      this.self.value = keepIfEqual(this.self.value, { ...this.self.value, peerId: event[1] });
       this.#others.clear();
       for (const peer of event[2]) this.#add(peer);
     } else if (event[0] === "peer") {
@@ -53,17 +56,18 @@ export class People {
     this.#changed = true;
   }
 
-  /** After more has been learnt of who people are. */
+  /** Builds each peer's `info` again, after more has been learnt of who people are. */
   refresh(): void {
     const [, userId = "", info = "{}"] = this.#host.who ?? [];
-    this.self.value = unlessSame(this.self.value, { ...this.self.value, userId, info: this.info(userId, info) });
+    this.self.value = keepIfEqual(this.self.value, { ...this.self.value, userId, info: this.info(userId, info) });
     for (const known of this.#others.values()) {
-      known[0] = unlessSame(known[0], { ...known[0], info: this.info(known[0].userId, known[1]) });
+      known[0] = keepIfEqual(known[0], { ...known[0], info: this.info(known[0].userId, known[1]) });
     }
     this.#changed = true;
   }
 
-  settle(): void {
+  /** Updates `peers` and `users`, once for a batch of events. */
+  publish(): void {
     if (!this.#changed) return;
     this.#changed = false;
     const self = this.self.value;
@@ -82,7 +86,7 @@ export class People {
         self: peer.userId === self.userId,
       };
       const known = before.get(user.userId);
-      return known?.info === user.info && known.metadata === user.metadata ? known : unlessSame(known, user);
+      return known?.info === user.info && known.metadata === user.metadata ? known : keepIfEqual(known, user);
     });
     setList(this.users, users);
   }
@@ -109,7 +113,7 @@ export class People {
 }
 
 /** The old value if the new one says the same. */
-export function unlessSame<T>(old: T | undefined, value: T): T {
+export function keepIfEqual<T>(old: T | undefined, value: T): T {
   return old !== undefined && JSON.stringify(old) === JSON.stringify(value) ? old : value;
 }
 

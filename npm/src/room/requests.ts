@@ -1,9 +1,9 @@
 // What a room asks of the relay over HTTP: history, invites, members and forks.
 
-import type { FullHandle } from "../engine/full.js";
+import { toJson } from "../engine/json.js";
 import { CoroomError } from "../error.js";
 import { errorFromResponse } from "../problem.js";
-import { toJson } from "./json.js";
+import type { FullHandle } from "./document-room.js";
 
 /** How long a request that rests on this client's edits waits for them to be stored. */
 const CATCH_UP_MS = 10_000;
@@ -22,7 +22,7 @@ export async function request<T>(
 ): Promise<T> {
   const { host, room } = handle;
   handle.check();
-  if (host.paused) throw offline();
+  if (host.paused) throw offlineError();
   const json = body && toJson("the request", body);
   const pass = host.ask((engine) => engine.pass(room.id));
   // A relay in open mode goes by these, and any other ignores them.
@@ -43,19 +43,20 @@ export async function request<T>(
     if (response.status === 401) response = await send(await host.freshToken());
     if (response.ok) return await response.json();
   } catch (cause) {
-    throw offline(cause);
+    throw offlineError(cause);
   }
   throw await errorFromResponse(response);
 }
 
 /** Waits until the relay has this client's edits so far. Unlike `flush`, it does not wait out being offline. */
 export async function catchUp({ host, room }: FullHandle): Promise<void> {
-  const target = room.made;
-  await room.until(() => room.settled >= target || room.stuck || host.paused, CATCH_UP_MS);
-  if (room.settled < target) throw (room.stuck && room.error.value) || offline();
+  const target = room.editsMade;
+  await room.until(() => room.editsResolved >= target || room.editsBlocked || host.paused, CATCH_UP_MS);
+  if (room.editsResolved >= target) return;
+  throw room.editsBlocked && room.error.value ? room.error.value : offlineError();
 }
 
-function offline(cause?: unknown): CoroomError {
+function offlineError(cause?: unknown): CoroomError {
   return new CoroomError("unreachable", "this needs the relay, which cannot be reached: try again when connected", {
     cause,
   });

@@ -6,10 +6,10 @@ import { TextNode } from "../document/text-node.js";
 import { encodeValue, isPlainObject } from "../document/values.js";
 import type { TextDifference } from "../document/view.js";
 import type { WireOperation } from "../document/wire.js";
-import type { FullBuild, FullHandle, FullHost } from "../engine/full.js";
+import type { FullBuild } from "../engine/full.js";
 import { CoroomError, checkString, invalid } from "../error.js";
 import type { JoinOptions, Room } from "../types.js";
-import { DocumentRoom } from "./document-room.js";
+import { DocumentRoom, type FullHandle, type FullHost } from "./document-room.js";
 import { Handle } from "./handle.js";
 import { historyOf } from "./history.js";
 import { locksOf } from "./locks.js";
@@ -19,7 +19,7 @@ import { type Editor, textOf } from "./text.js";
 export const HANDLE = Symbol.for("coroom.handle");
 
 /** For a session: the pass of an invite, or the name to create it with. */
-export interface Entrance {
+export interface SessionEntry {
   pass?: string;
   create?: string;
 }
@@ -28,7 +28,7 @@ export async function joinRoom(
   host: FullHost,
   name: string,
   options: JoinOptions<unknown, unknown>,
-  { pass, create }: Entrance = {},
+  { pass, create }: SessionEntry = {},
 ): Promise<[Room, FullHandle]> {
   const { initial = {}, requireLock, onProgress } = options;
   if (!isPlainObject(initial)) throw invalid("`initial` must be a plain object");
@@ -54,12 +54,12 @@ export async function joinRoom(
   }
 }
 
-/** Always ends on the whole, though the store may go from a part straight to null. */
+/** The last report is always of the whole, though the store may go from a part straight to null. */
 function reportProgress(room: DocumentRoom, report: NonNullable<JoinOptions["onProgress"]>): () => void {
   let total: number | undefined;
   return room.progress.store.subscribe((progress) => {
     if (progress) report(progress);
-    else if (total && !room.stuck) report({ loaded: total, total });
+    else if (total && !room.editsBlocked) report({ loaded: total, total });
     total = progress && progress.loaded < progress.total ? progress.total : undefined;
   });
 }
@@ -123,21 +123,21 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
 
 function flush(handle: FullHandle, signal: AbortSignal | undefined): Promise<number> {
   const { room } = handle;
-  const target = room.made;
+  const target = room.editsMade;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
-    const look = (): void => {
-      if (room.settled >= target) resolve(room.revision.value);
+    const check = (): void => {
+      if (room.editsResolved >= target) resolve(room.revision.value);
       else if (signal?.aborted) reject(signal.reason);
       else if (handle.left)
         reject(new CoroomError("closed", `${room.name} was left before its edits reached the relay`));
-      else if (room.stuck) reject(room.error.value);
+      else if (room.editsBlocked) reject(room.error.value);
       else return;
       for (const stop of stops.splice(0)) stop();
     };
-    const stops = [room.changed.listen(look), () => signal?.removeEventListener("abort", look)];
-    signal?.addEventListener("abort", look);
-    stops.push(handle.onEnd(look));
-    look();
+    const stops = [room.changed.listen(check), () => signal?.removeEventListener("abort", check)];
+    signal?.addEventListener("abort", check);
+    stops.push(handle.onEnd(check));
+    check();
   });
 }

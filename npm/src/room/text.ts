@@ -2,9 +2,9 @@ import type { TextNode } from "../document/text-node.js";
 import { formatPath } from "../document/values.js";
 import { type Place, TextWatch } from "../document/view.js";
 import { TYPE, type WireOperation, withId } from "../document/wire.js";
-import type { FullHandle } from "../engine/full.js";
 import { checkString, invalid } from "../error.js";
 import type { EditOptions, Text } from "../types.js";
+import type { FullHandle } from "./document-room.js";
 
 export interface Editor {
   submit(operations: WireOperation[], options?: EditOptions): void;

@@ -6,7 +6,7 @@ use wasm_bindgen_test::wasm_bindgen_test;
 
 use crate::global;
 
-/// Browsers refuse this port without trying it.
+/// Only a part of the copies' keys: nothing connects to it.
 const NO_RELAY: &str = "ws://127.0.0.1:1/v1/socket";
 const SESSION: &str = "session/k7m-2xq-9fd";
 
@@ -14,11 +14,15 @@ fn json<T: JsCast>(text: &str) -> T {
     JSON::parse(text).unwrap().unchecked_into()
 }
 
+/// An engine whose transport fails every attempt to connect.
 fn engine(user: &str) -> Engine {
     let who = json(&format!(r#"["global", "{user}", "{{}}"]"#));
     Engine::new(
         NO_RELAY.into(),
-        global("WebSocket"),
+        Function::new_with_args(
+            "onOpen, onFrame, onClose",
+            "const timer = setTimeout(onClose); return { send() {}, close: () => clearTimeout(timer) };",
+        ),
         global::<Function>("Object"),
         1.0,
         Some(who),

@@ -1,4 +1,4 @@
-//! Tests of the browser driver, against Chromium's own IndexedDB, WebSocket and timers.
+//! Tests of the browser driver, against Chromium's own IndexedDB and timers.
 #![cfg(all(test, target_arch = "wasm32"))]
 
 mod engine;

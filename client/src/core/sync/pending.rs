@@ -17,17 +17,17 @@ const WINDOW_BYTES: usize = 1 << 20;
 /// Merged pieces stay small enough not to hold up the socket's other rooms.
 const PIECE_BYTES: usize = 256 << 10;
 /// While nothing can be sent, each run of this many edits is merged, so that the queue stays short.
-const LOOSE_EDITS: usize = 256;
-/// While an edit is unanswered, sends are this far apart, so that a burst costs few frames. Fingers are slower.
-const PACE_MS: Millis = 4;
+const MERGE_AT_EDITS: usize = 256;
+/// While an edit is unanswered, sends are this far apart, so that a burst costs few frames. Typing is slower than this.
+const SEND_INTERVAL_MS: Millis = 4;
 const BUSY_RETRY_MS: Millis = 250;
-/// Someone may delete enough to make room.
+/// An edit that a full room refused is tried again, since someone may delete enough to make space.
 const FULL_RETRY_MS: Millis = 3_000;
 
-/// One edit, or several merged.
+/// One edit, or several merged. The device's records hold these, so the order of the fields is a stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Unsent {
-    /// By writer and count. Tabs share stored edits, and cross them off by these.
+pub(crate) struct PendingEdit {
+    /// By writer and count. Tabs share stored edits, and mark them as acknowledged by these.
     pub ids: IdRanges,
     pub update: Bytes,
     /// A merge or a sync, which the limit on one edit does not apply to.
@@ -37,43 +37,71 @@ pub struct Unsent {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Queued,
-    Sent(u64),
+    Sent { seq: u64 },
     Refused,
 }
 
-struct Item {
-    edit: Unsent,
-    /// The place of its oldest edit among all that were made here, for `flush`.
+struct Entry {
+    edit: PendingEdit,
+    /// The serial of the oldest edit in it.
     serial: u64,
     stage: Stage,
 }
 
+impl Entry {
+    fn queued(edit: PendingEdit, serial: u64) -> Self {
+        Self { edit, serial, stage: Stage::Queued }
+    }
+
+    fn is_sent(&self) -> bool {
+        matches!(self.stage, Stage::Sent { .. })
+    }
+}
+
+/// What has been sent and not answered.
 #[derive(Default)]
-pub struct Pending {
-    items: VecDeque<Item>,
-    /// How many at the back have been queued since the last merge or send.
-    loose: usize,
-    /// False until the first send after a join, which merges what gathered while there was no link.
-    flowing: bool,
+struct InFlight {
+    edits: usize,
+    bytes: usize,
+}
+
+impl InFlight {
+    fn add(&mut self, edit: &PendingEdit) {
+        self.edits += 1;
+        self.bytes += edit.update.len();
+    }
+
+    fn fills_window(&self) -> bool {
+        self.edits >= WINDOW || self.bytes >= WINDOW_BYTES
+    }
+}
+
+#[derive(Default)]
+pub(super) struct PendingEdits {
+    entries: VecDeque<Entry>,
+    /// How many entries at the back have been queued since the last merge or send.
+    unmerged: usize,
+    /// False until the first send after a join, which merges the edits that were made offline.
+    backlog_is_handled: bool,
     last_seq: u64,
     refusal: Option<Error>,
     retry_at: Option<Millis>,
     sent_at: Millis,
-    /// Something is waiting for the pace.
-    paced: bool,
+    /// An edit is waiting for the send interval to pass.
+    is_throttled: bool,
 }
 
-impl Pending {
+impl PendingEdits {
     pub fn is_empty(&self) -> bool {
-        self.items.is_empty()
+        self.entries.is_empty()
     }
 
-    pub fn edits(&self) -> impl Iterator<Item = &Unsent> {
-        self.items.iter().map(|item| &item.edit)
+    pub fn edits(&self) -> impl Iterator<Item = &PendingEdit> {
+        self.entries.iter().map(|entry| &entry.edit)
     }
 
     pub fn oldest_serial(&self) -> Option<u64> {
-        self.items.iter().map(|item| item.serial).min()
+        self.entries.iter().map(|entry| entry.serial).min()
     }
 
     /// Why an edit is staying on the device. A relay that is only busy does not count.
@@ -82,89 +110,103 @@ impl Pending {
     }
 
     pub fn deadline(&self) -> Option<Millis> {
-        earliest(self.retry_at, self.paced.then_some(self.sent_at + PACE_MS))
+        earliest(self.retry_at, self.is_throttled.then_some(self.sent_at + SEND_INTERVAL_MS))
     }
 
-    pub fn new_seq(&mut self) -> u64 {
+    /// The number for a request that `Ack` or `Refused` will answer.
+    pub fn next_seq(&mut self) -> u64 {
         self.last_seq += 1;
         self.last_seq
     }
 
-    pub fn push(&mut self, limits: &Limits, edit: Unsent, serial: u64) {
-        self.items.push_back(Item { edit, serial, stage: Stage::Queued });
-        self.loose += 1;
-        if self.loose >= LOOSE_EDITS && self.refusal.is_none() {
-            self.merge_from(self.items.len() - self.loose, limits);
+    pub fn push(&mut self, limits: &Limits, edit: PendingEdit, serial: u64) {
+        self.entries.push_back(Entry::queued(edit, serial));
+        self.unmerged += 1;
+        if self.unmerged >= MERGE_AT_EDITS && self.refusal.is_none() {
+            self.merge_last(self.unmerged, limits);
         }
     }
 
-    /// For what later edits may rest on.
-    pub fn push_front(&mut self, edit: Unsent, serial: u64) {
-        self.items.push_front(Item { edit, serial, stage: Stage::Queued });
+    /// Queues an edit that those already here may depend on.
+    pub fn push_front(&mut self, edit: PendingEdit, serial: u64) {
+        self.entries.push_front(Entry::queued(edit, serial));
     }
 
-    /// Sends what the window allows, or everything if something has to follow it.
-    pub fn send(&mut self, cx: &mut Context, channel: Channel, everything: bool) {
-        if self.retry_at.take_if(|at| cx.now >= *at).is_some() {
-            self.items
-                .iter_mut()
-                .filter(|item| item.stage == Stage::Refused)
-                .for_each(|item| item.stage = Stage::Queued);
-        }
-        let stage = |item: Option<&Item>| item.map(|item| item.stage);
-        self.paced = !everything
-            && cx.now < self.sent_at + PACE_MS
-            && matches!(
-                (stage(self.items.front()), stage(self.items.back())),
-                (Some(Stage::Sent(_)), Some(Stage::Queued))
-            );
-        if self.paced {
+    /// Sends what the window and the send interval allow, or with `all` every edit that can go.
+    pub fn send(&mut self, cx: &mut Context, channel: Channel, all: bool) {
+        self.retry_refused(cx.now);
+        self.is_throttled = !all
+            && cx.now < self.sent_at + SEND_INTERVAL_MS
+            && self.entries.front().is_some_and(Entry::is_sent)
+            && self.entries.back().is_some_and(|entry| entry.stage == Stage::Queued);
+        if self.is_throttled {
             return;
         }
-        let sent = self.items.iter().filter(|item| matches!(item.stage, Stage::Sent(_)));
-        let (mut count, mut bytes) =
-            sent.fold((0, 0), |(count, bytes), item| (count + 1, bytes + item.edit.update.len()));
-        let has_room = |count, bytes| everything || (count < WINDOW && bytes < WINDOW_BYTES);
-        let queued = self.items.iter().rev().take_while(|item| item.stage == Stage::Queued).count();
-        let gathered = !std::mem::replace(&mut self.flowing, true);
-        if (gathered || count + queued > WINDOW) && has_room(count, bytes) && self.refusal.is_none() {
-            self.merge_from(self.items.len() - queued, &cx.limits);
+        let mut in_flight = InFlight::default();
+        for entry in &self.entries {
+            if entry.is_sent() {
+                in_flight.add(&entry.edit);
+            }
         }
-        let mut blocked = false;
-        for index in 0..self.items.len() {
-            let Item { edit, stage, .. } = &self.items[index];
-            blocked |= *stage == Stage::Refused;
-            // Later insertions rest on a refused one. A deletion rests on nothing, and may be what makes room.
-            if *stage != Stage::Queued || (blocked && update::has_insertions(&edit.update)) {
+        let queued = self.entries.iter().rev().take_while(|entry| entry.stage == Stage::Queued).count();
+        let has_backlog = !self.backlog_is_handled || in_flight.edits + queued > WINDOW;
+        self.backlog_is_handled = true;
+        if has_backlog && (all || !in_flight.fills_window()) && self.refusal.is_none() {
+            self.merge_last(queued, &cx.limits);
+        }
+        self.send_queued(cx, channel, in_flight, all);
+    }
+
+    fn retry_refused(&mut self, now: Millis) {
+        if self.retry_at.take_if(|at| now >= *at).is_none() {
+            return;
+        }
+        for entry in &mut self.entries {
+            if entry.stage == Stage::Refused {
+                entry.stage = Stage::Queued;
+            }
+        }
+    }
+
+    fn send_queued(&mut self, cx: &mut Context, channel: Channel, mut in_flight: InFlight, all: bool) {
+        let mut follows_refusal = false;
+        for index in 0..self.entries.len() {
+            let Entry { edit, stage, .. } = &self.entries[index];
+            follows_refusal |= *stage == Stage::Refused;
+            // Later insertions depend on a refused one. A deletion depends on nothing, and may be what makes space.
+            if *stage != Stage::Queued || (follows_refusal && update::has_insertions(&edit.update)) {
                 continue;
             }
-            if !has_room(count, bytes) {
+            if !all && in_flight.fills_window() {
                 break;
             }
-            let (update, bulk) = (edit.update.clone(), edit.bulk);
-            if let Err(error) = cx.limits.check_update(update.len(), bulk) {
-                (self.items[index].stage, self.refusal, blocked) = (Stage::Refused, Some(error), true);
+            if let Err(error) = cx.limits.check_update(edit.update.len(), edit.bulk) {
+                self.entries[index].stage = Stage::Refused;
+                self.refusal = Some(error);
+                follows_refusal = true;
                 continue;
             }
-            let seq = self.new_seq();
-            (count, bytes, self.items[index].stage) = (count + 1, bytes + update.len(), Stage::Sent(seq));
-            self.loose = self.loose.min(self.items.len() - index - 1);
+            in_flight.add(edit);
+            let (update, bulk) = (edit.update.clone(), edit.bulk);
+            let seq = self.next_seq();
+            self.entries[index].stage = Stage::Sent { seq };
+            self.unmerged = self.unmerged.min(self.entries.len() - index - 1);
             self.sent_at = cx.now;
             cx.send(channel, &ToRelay::Document(DocumentRequest::Edit { seq, update, bulk }));
         }
     }
 
-    pub fn acknowledged(&mut self, seq: u64) -> Option<Unsent> {
-        let index = self.items.iter().position(|item| item.stage == Stage::Sent(seq))?;
-        if index == 0 && self.items.iter().all(|item| item.stage != Stage::Refused) {
+    pub fn acknowledged(&mut self, seq: u64) -> Option<PendingEdit> {
+        let index = self.entries.iter().position(|entry| entry.stage == Stage::Sent { seq })?;
+        if index == 0 && self.entries.iter().all(|entry| entry.stage != Stage::Refused) {
             self.refusal = None;
         }
-        self.items.remove(index).map(|item| item.edit)
+        self.entries.remove(index).map(|entry| entry.edit)
     }
 
     pub fn refused(&mut self, now: Millis, seq: u64, error: Error) {
-        let Some(item) = self.items.iter_mut().find(|item| item.stage == Stage::Sent(seq)) else { return };
-        item.stage = Stage::Refused;
+        let Some(entry) = self.entries.iter_mut().find(|entry| entry.stage == Stage::Sent { seq }) else { return };
+        entry.stage = Stage::Refused;
         self.retry_at = match error.code {
             Code::Unavailable => Some(now + BUSY_RETRY_MS),
             Code::TooLarge => Some(now + FULL_RETRY_MS),
@@ -175,42 +217,65 @@ impl Pending {
         }
     }
 
-    /// Whatever was on its way is sent again on the next join. The relay drops what it already has.
-    pub fn restart(&mut self) {
-        self.items.iter_mut().for_each(|item| item.stage = Stage::Queued);
-        // Merged with an edit that a full room refused, a deletion could not go ahead to make space for it.
-        self.flowing = self.refusal().is_some();
-        (self.refusal, self.retry_at, self.paced) = (None, None, false);
+    /// Every edit is sent again on the next join. The relay drops what it already has.
+    pub fn disconnected(&mut self) {
+        for entry in &mut self.entries {
+            entry.stage = Stage::Queued;
+        }
+        // Merged with an edit that a full room refused, a deletion could not go first to make space for it.
+        self.backlog_is_handled = self.refusal().is_some();
+        self.refusal = None;
+        self.retry_at = None;
+        self.is_throttled = false;
     }
 
-    fn merge_from(&mut self, start: usize, limits: &Limits) {
-        let run: Vec<Item> = self.items.drain(start..).collect();
-        let serial = run.iter().map(|item| item.serial).min().unwrap_or(0);
-        let pieces = merge_pieces(run.into_iter().map(|item| item.edit).collect(), limits);
-        self.items.extend(pieces.into_iter().map(|edit| Item { edit, serial, stage: Stage::Queued }));
-        self.loose = 0;
+    fn merge_last(&mut self, count: usize, limits: &Limits) {
+        let run: Vec<Entry> = self.entries.drain(self.entries.len() - count..).collect();
+        let serial = run.iter().map(|entry| entry.serial).min().unwrap_or(0);
+        let edits: Vec<PendingEdit> = run.into_iter().map(|entry| entry.edit).collect();
+        for piece in merge_into_pieces(&edits, limits) {
+            self.entries.push_back(Entry::queued(piece, serial));
+        }
+        self.unmerged = 0;
     }
 }
 
-/// Merges edits in order into pieces under the limit on one update.
-pub fn merge_pieces(edits: Vec<Unsent>, limits: &Limits) -> Vec<Unsent> {
-    let (limit, mut pieces, mut rest) = (PIECE_BYTES.min(limits.update_bytes as usize), Vec::new(), &edits[..]);
-    while !rest.is_empty() {
-        let mut bytes = 0;
-        let fitting = rest.iter().take_while(|edit| {
-            bytes += edit.update.len();
-            bytes <= limit
-        });
-        let (run, later) = rest.split_at(fitting.count().max(1));
-        match (run.len() > 1).then(|| update::merge(&run.iter().map(|edit| &edit.update).collect::<Vec<_>>())) {
-            Some(Ok(merged)) => {
-                let mut ids = IdRanges::default();
-                run.iter().for_each(|edit| ids.extend(&edit.ids));
-                pieces.push(Unsent { ids, update: merged.into(), bulk: true });
-            }
-            _ => pieces.extend_from_slice(run),
+/// Merges edits in order into pieces under the limit on one update. An edit is never split.
+pub(crate) fn merge_into_pieces(mut edits: &[PendingEdit], limits: &Limits) -> Vec<PendingEdit> {
+    let limit = PIECE_BYTES.min(limits.update_bytes as usize);
+    let mut pieces = Vec::new();
+    while !edits.is_empty() {
+        let (run, rest) = edits.split_at(count_fitting(edits, limit).max(1));
+        match merge(run) {
+            Some(piece) => pieces.push(piece),
+            None => pieces.extend_from_slice(run),
         }
-        rest = later;
+        edits = rest;
     }
     pieces
+}
+
+fn count_fitting(edits: &[PendingEdit], limit: usize) -> usize {
+    let mut bytes = 0;
+    for (index, edit) in edits.iter().enumerate() {
+        bytes += edit.update.len();
+        if bytes > limit {
+            return index;
+        }
+    }
+    edits.len()
+}
+
+/// `None` if there is nothing to merge, or the updates cannot be.
+fn merge(run: &[PendingEdit]) -> Option<PendingEdit> {
+    if run.len() < 2 {
+        return None;
+    }
+    let updates: Vec<&Bytes> = run.iter().map(|edit| &edit.update).collect();
+    let update = update::merge(&updates).ok()?.into();
+    let mut ids = IdRanges::default();
+    for edit in run {
+        ids.extend(&edit.ids);
+    }
+    Some(PendingEdit { ids, update, bulk: true })
 }

@@ -5,12 +5,13 @@ use coroom_protocol::message::Partial;
 use coroom_protocol::{Code, Error, digest, varint};
 
 #[derive(Default)]
-pub struct Transfer {
+pub(crate) struct Transfer {
     received: Vec<u8>,
     total: u64,
 }
 
 impl Transfer {
+    /// What has come so far, for the next `Join` to resume from.
     pub fn partial(&self) -> Option<Partial> {
         (!self.received.is_empty())
             .then(|| Partial { bytes: self.received.len() as u64, digest: digest(&self.received) })
@@ -30,12 +31,15 @@ impl Transfer {
         (self.total > 0).then_some((self.received.len() as u64, self.total))
     }
 
+    /// Splits the whole content into its updates.
     pub fn finish(&mut self) -> Result<Vec<Bytes>, Error> {
         let Self { received, total } = std::mem::take(self);
         let content = Bytes::from(received);
         let mut rest = &content[..];
-        let updates =
-            std::iter::from_fn(|| varint::read_bytes(&mut rest)).map(|update| content.slice_ref(update)).collect();
+        let mut updates = Vec::new();
+        while let Some(update) = varint::read_bytes(&mut rest) {
+            updates.push(content.slice_ref(update));
+        }
         if content.len() as u64 == total && rest.is_empty() {
             Ok(updates)
         } else {

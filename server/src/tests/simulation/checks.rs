@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_client::core::locks::{LockState, Transition};
-use coroom_client::core::replica::{DocumentEvent, Saved};
+use coroom_client::core::{DocumentEvent, LockState, LockTransition, Saved};
 use coroom_document::{Action, Value};
 use coroom_protocol::Millis;
 use coroom_protocol::locks::{LockId, Mode};
@@ -119,7 +118,7 @@ impl World {
         self.count("check: tenants apart");
     }
 
-    fn check_transition(&mut self, index: usize, Transition { lock, state, .. }: Transition) {
+    fn check_transition(&mut self, index: usize, LockTransition { lock, state, .. }: LockTransition) {
         let (peer, ledger) = (&mut self.peers[index], &mut self.ledger);
         let Some(own) = peer.locks.get_mut(&lock).filter(|_| state != LockState::Pending) else { return };
         own.state = state;

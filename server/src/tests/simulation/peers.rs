@@ -2,10 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_client::core::device::{Operation, Record, Request};
-use coroom_client::core::locks::{LockState, Locked};
-use coroom_client::core::replica::{DocumentEvent, Options, Replica};
-use coroom_client::core::{Client, Context, Effect, Event, Identity, JoinOptions, RoomEvent, Token};
+use coroom_client::core::device::Record;
+use coroom_client::core::{
+    Client, Context, DocumentEvent, DocumentOptions, Effect, Event, Identity, JoinOptions, LockState, LockedPath,
+    Replica, RoomEvent, StorageOperation, StorageRequest, Token,
+};
 use coroom_document::{Action, Address, Edit, Step, Value};
 use coroom_protocol::locks::{self, Claim, LockId, Mode};
 use coroom_protocol::{Code, Millis, PeerId};
@@ -35,7 +36,7 @@ pub struct Peer {
     /// Every key that has appeared in this peer's document.
     pub keys: BTreeSet<String>,
     pub locks: BTreeMap<LockId, OwnLock>,
-    pub locked: Vec<Locked>,
+    pub locked: Vec<LockedPath>,
     pub id: PeerId,
     pub others: BTreeMap<PeerId, String>,
 }
@@ -82,7 +83,7 @@ impl World {
         initial.push(("text".into(), Value::text("typed here")));
         let options = JoinOptions {
             random,
-            document: Options { initial, create: None, durable: true },
+            document: DocumentOptions { initial, create: None, durable: true },
             ..JoinOptions::default()
         };
         self.run_peer(index, |client| assert_eq!(client.join("board/1", 1, options), Ok(ROOM)));
@@ -144,7 +145,7 @@ impl World {
                 })
             }
             Event::Opened(_, Err(error)) => panic!("a join failed: {error}"),
-            Event::Room(_, RoomEvent::Standing(standing)) => assert!(!standing.stuck, "{standing:?}"),
+            Event::Room(_, RoomEvent::Status(status)) => assert!(!status.edits_blocked, "{status:?}"),
             Event::Room(_, RoomEvent::Peers { own, others }) => {
                 (peer.id, peer.others) = (own, others.into_iter().map(|other| (other.id, other.user)).collect())
             }
@@ -156,27 +157,27 @@ impl World {
         }
     }
 
-    fn store(&mut self, index: usize, Request { operation, .. }: Request) {
+    fn store(&mut self, index: usize, StorageRequest { operation, .. }: StorageRequest) {
         type Answer = Box<dyn FnOnce(&mut Replica, &mut Context)>;
         let (device, life) = (self.peers[index].device, self.peers[index].life);
         self.devices[device].busy_until = self.in_order(self.devices[device].busy_until, move |world| {
             let Device { records, full_until, .. } = &mut world.devices[device];
             let (stored, full) = (records.clone(), world.now < *full_until);
             let answer: Answer = match operation {
-                Operation::Load => Box::new(move |replica, cx| replica.loaded(cx, Ok(stored))),
-                Operation::Append(_) if full => {
+                StorageOperation::Load => Box::new(move |replica, cx| replica.loaded(cx, Ok(stored))),
+                StorageOperation::Append(_) if full => {
                     world.count("fault: full device");
                     Box::new(|replica, cx| replica.written(cx, Err(Code::Storage.because("full"))))
                 }
-                Operation::Append(record) => {
+                StorageOperation::Append(record) => {
                     records.push(record);
                     Box::new(move |replica, cx| replica.written(cx, Ok(stored.len() as u32)))
                 }
-                Operation::Compact => {
+                StorageOperation::Compact => {
                     *records = vec![Record::compact(&stored).unwrap().encode()];
                     Box::new(|replica, _| replica.compacted())
                 }
-                Operation::Erase { .. } => unreachable!("no room is deleted here"),
+                StorageOperation::Erase { .. } => unreachable!("no room is deleted here"),
             };
             world.later(index, life, |client| client.room(ROOM).map(|(room, cx)| answer(room.replica(), cx)).unwrap());
         });

@@ -2,72 +2,72 @@
 
 import { notify, Signal } from "../cell.js";
 import { type EngineEvent, fromEngine, type Who } from "../engine/events.js";
+import { mergeState } from "../engine/json.js";
 import type { Build, Loader } from "../engine/load.js";
 import { CoroomError, checkString, invalid } from "../error.js";
-import { mergeState } from "../room/json.js";
-import type { OpenRoom } from "../room/open-room.js";
+import { webSocketTransport } from "../transport/websocket.js";
 import type { ClientOptions, PresenceJoinOptions } from "../types.js";
 import { relayAddress, socketAddress } from "./address.js";
 import { Directory } from "./directory.js";
-import { guest, named, random, subjectOf } from "./identity.js";
+import type { HostedRoom } from "./hosted-room.js";
+import { type Guest, loadGuest, random, subjectOf, whoOf } from "./identity.js";
 
 export type EngineOf<B extends Build> = InstanceType<B["Engine"]>;
 
 /** What a join needs beside the application's options. */
-export interface Entry<B, R> {
+export interface JoinHooks<B, R> {
+  /** Makes the room's object, unless the room is open already. */
   make(id: number, name: string, build: B): R;
   /** Runs before the engine has said anything about this join. */
   begin?(room: R): void;
+  /** The pass of an invite. */
   pass?: string;
-  /** For the full build. */
+  /** For the full build: `[initial, the name of a session to create]`. */
   document?: unknown;
 }
 
-export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
+export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
   readonly relay: string;
   readonly options: ClientOptions;
   readonly rooms = new Map<number, R>();
   readonly directory: Directory;
   readonly identified = new Signal<[Who | null]>();
   who: Who | undefined;
-  /** The last that the token function gave. */
+  /** The last token that the token function gave. */
   token: string | undefined;
   paused = false;
   closed = false;
   readonly #load: Loader<B>;
   readonly #storage: unknown;
-  readonly #tickets = new Map<number, (error?: unknown) => void>();
+  /** By ticket, what settles each join that the engine has not answered. */
+  readonly #pendingJoins = new Map<number, (error?: unknown) => void>();
   #starting: Promise<B> | undefined;
   #engine: EngineOf<B> | undefined;
-  #guest: ReturnType<typeof guest> | undefined;
+  #guest: Guest | undefined;
   #tokenFault: unknown;
   #failure: CoroomError | undefined;
   #lastTicket = 0;
-  #scheduled = false;
+  #runIsScheduled = false;
 
   /** `storage` is the IndexedDB factory to use, if any. */
   constructor(options: ClientOptions, load: Loader<B>, storage?: unknown) {
     this.relay = relayAddress(options?.url);
     this.options = options;
-    this.who = options.user && named(options.user);
+    this.who = options.user && whoOf(options.user);
     this.#load = load;
     this.#storage = storage;
     this.directory = new Directory(options.resolveUsers, () => this.#refreshPeople());
   }
 
-  get keepsCopies(): boolean {
-    return this.#storage !== undefined;
-  }
-
   /** Loads the wasm on first use. */
   async start(): Promise<B> {
-    this.#starting ??= this.#begin();
+    this.#starting ??= this.#loadEngine();
     const build = await this.#starting;
-    if (this.closed) throw closed();
+    if (this.closed) throw closedError();
     return build;
   }
 
-  async #begin(): Promise<B> {
+  async #loadEngine(): Promise<B> {
     const { WebSocket = globalThis.WebSocket, token, storage, wasm } = this.options;
     if (typeof WebSocket !== "function")
       throw invalid("there is no global WebSocket here: pass `WebSocket` from the ws package to createClient");
@@ -76,28 +76,36 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
       throw error;
     });
     if (this.closed) return build;
-    if (!this.who && token === undefined) this.#guest = guest(this.relay, storage !== "memory");
-    if (this.#guest?.known) this.who = this.#guest.who;
+    if (!this.who && token === undefined) this.#guest = loadGuest(this.relay, storage !== "memory");
+    if (this.#guest?.wasAccepted) this.who = this.#guest.who;
     const who = this.who ?? this.#guest?.who;
+    const url = socketAddress(this.relay);
     this.#engine = new build.Engine(
-      socketAddress(this.relay),
-      WebSocket,
-      (fault?: unknown) => (fault === undefined ? this.drain() : this.#fail(fromEngine(fault))),
+      url,
+      webSocketTransport(WebSocket, url),
+      (fault?: unknown) => (fault === undefined ? this.#drain() : this.#fail(fromEngine(fault))),
       random(),
       who,
       !this.who,
       this.#storage,
     ) as EngineOf<B>;
     if (this.paused) this.#engine.disconnect();
-    globalThis.addEventListener?.("online", this.#online);
+    globalThis.addEventListener?.("online", this.#onOnline);
     return build;
   }
 
-  readonly #online = (): void => this.#engine && this.call((engine) => engine.online());
+  readonly #onOnline = (): void => {
+    if (this.#engine) this.call((engine) => engine.online());
+  };
+
+  /** A number for a call that the engine answers with an event. */
+  newTicket(): number {
+    return ++this.#lastTicket;
+  }
 
   /** Asks the engine something that changes nothing. */
   ask<T>(question: (engine: EngineOf<B>) => T): T {
-    if (!this.#engine) throw this.#failure ?? closed();
+    if (!this.#engine) throw this.#failure ?? closedError();
     try {
       return question(this.#engine);
     } catch (thrown) {
@@ -106,8 +114,8 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     }
   }
 
-  /** For a step that has no caller to throw to. If the engine traps in it, every room says so. */
-  #attempt<T>(step: (engine: EngineOf<B>) => T): T | undefined {
+  /** `ask`, for a step that has no caller to throw to. If the engine traps in it, every room reports that. */
+  #askQuietly<T>(step: (engine: EngineOf<B>) => T): T | undefined {
     try {
       return this.#engine && this.ask(step);
     } catch (error) {
@@ -116,50 +124,51 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     }
   }
 
-  /** Stores are up to date when this returns. What goes to the network waits for the end of the turn. */
+  /** Gives the engine a command. Stores are up to date on return, and the network waits for the end of the turn. */
   call<T>(command: (engine: EngineOf<B>) => T): T {
     try {
       return this.ask(command);
     } finally {
-      if (!this.#scheduled) queueMicrotask(() => this.run());
-      this.#scheduled = true;
-      this.drain();
+      if (!this.#runIsScheduled) queueMicrotask(() => this.run());
+      this.#runIsScheduled = true;
+      this.#drain();
     }
   }
 
+  /** Has the engine send and store what is due. */
   run(): void {
-    this.#scheduled = false;
-    this.#attempt((engine) => engine.run());
-    this.drain();
+    this.#runIsScheduled = false;
+    this.#askQuietly((engine) => engine.run());
+    this.#drain();
   }
 
-  drain(): void {
+  /** Applies the engine's events to the stores, and then calls the application's listeners. */
+  #drain(): void {
     const touched = new Set<R>();
-    for (const event of (this.#attempt((engine) => engine.events()) ?? []) as EngineEvent[]) {
+    for (const event of (this.#askQuietly((engine) => engine.events()) ?? []) as EngineEvent[]) {
       if (event[0] === "room") {
         const room = this.rooms.get(event[1]);
-        room?.hear(event[2]);
-        if (room) touched.add(room);
+        if (!room) continue;
+        room.handleEvent(event[2]);
+        touched.add(room);
       } else if (event[0] === "opened") {
-        this.#tickets.get(event[1])?.(event[2] ? this.#explain(fromEngine(event[2])) : undefined);
+        this.#pendingJoins.get(event[1])?.(event[2] ? this.#explain(fromEngine(event[2])) : undefined);
       } else if (event[0] === "token") {
         void this.#supplyToken(event[1]);
       } else {
-        this.#learn(event[1]);
+        this.#setIdentity(event[1]);
       }
     }
-    for (const room of touched) room.settle();
+    for (const room of touched) room.finishBatch();
     notify();
   }
 
-  /** The documents stay readable, and unsent edits stay on the device, for the next page to send. */
+  /** The engine has trapped. Documents stay readable, and unsent edits stay on the device for the next page. */
   #fail(failure: CoroomError): void {
-    [this.#engine, this.#failure] = [undefined, failure];
-    for (const settle of this.#tickets.values()) settle(failure);
-    for (const room of this.rooms.values()) {
-      room.hear(["standing", "disconnected", room.access.value, [failure.code, failure.message], true]);
-      room.settle();
-    }
+    this.#engine = undefined;
+    this.#failure = failure;
+    for (const settle of this.#pendingJoins.values()) settle(failure);
+    for (const room of this.rooms.values()) room.fail(failure);
     notify();
   }
 
@@ -172,8 +181,9 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     return new CoroomError(error.code, message, { cause: this.#tokenFault });
   }
 
-  /** Asks the application for a token. It is never called from inside the engine's own turn. */
+  /** Asks the application for a token. */
   async freshToken(): Promise<string | undefined> {
+    // The `await` keeps the application's function from running while the engine's events are being applied.
     const { token } = await this.options;
     const given = typeof token === "function" ? await token() : token;
     this.token = given === undefined ? given : checkString("the token", given).trim();
@@ -181,21 +191,23 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
   }
 
   async #supplyToken(attempt: number): Promise<void> {
-    let [worked, token]: [boolean, string?] = [true];
+    let worked = true;
+    let token: string | undefined;
     try {
       token = await this.freshToken();
       this.#tokenFault = undefined;
     } catch (fault) {
-      [worked, this.#tokenFault] = [false, fault];
+      worked = false;
+      this.#tokenFault = fault;
     }
     if (this.#engine) this.call((engine) => engine.token(attempt, worked, token, token ? subjectOf(token) : undefined));
   }
 
-  #learn(who: Who | null): void {
+  #setIdentity(who: Who | null): void {
     this.identified.emit(who);
     if (!who) return;
     this.who = who;
-    this.#guest?.accepted();
+    this.#guest?.markAccepted();
     this.#refreshPeople();
   }
 
@@ -203,35 +215,39 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     for (const room of this.rooms.values()) room.refreshPeople();
   }
 
-  /** Resolves with the room, counting one more user of it, when there is something to show. */
-  async open(name: string, { presence, secret, signal }: PresenceJoinOptions<unknown>, entry: Entry<B, R>): Promise<R> {
+  /** Resolves with the room, counting one more join of it, when there is something to show. */
+  async open(
+    name: string,
+    { presence, secret, signal }: PresenceJoinOptions<unknown>,
+    hooks: JoinHooks<B, R>,
+  ): Promise<R> {
     const build = await this.start();
     signal?.throwIfAborted();
     const full = this.ask(() => build.roomName(checkString("the room's name", name)));
     const known = this.find(full);
-    const state = presence === undefined ? undefined : mergeState(known?.people.state, presence);
-    const credentials = [secret === undefined ? secret : checkString("the secret", secret), entry.pass];
-    const ticket = ++this.#lastTicket;
-    const id = this.ask((engine) => engine.join(full, ticket, random(), state, credentials, entry.document));
-    const room = known ?? entry.make(id, full, build);
+    const state = presence === undefined ? undefined : mergeState(known?.presenceState, presence);
+    const credentials = [secret === undefined ? secret : checkString("the secret", secret), hooks.pass];
+    const ticket = this.newTicket();
+    const id = this.ask((engine) => engine.join(full, ticket, random(), state, credentials, hooks.document));
+    const room = known ?? hooks.make(id, full, build);
     this.rooms.set(id, room);
-    room.users++;
-    if (state) room.people.adopt(state[0]);
-    entry.begin?.(room);
-    const abort = (): void => this.#tickets.get(ticket)?.(signal?.reason);
+    room.joinCount++;
+    if (state) room.adoptPresence(state[0]);
+    hooks.begin?.(room);
+    const abort = (): void => this.#pendingJoins.get(ticket)?.(signal?.reason);
     signal?.addEventListener("abort", abort);
     try {
       await new Promise<void>((resolve, reject) => {
-        this.#tickets.set(ticket, (error) => (error === undefined ? resolve() : reject(error)));
+        this.#pendingJoins.set(ticket, (error) => (error === undefined ? resolve() : reject(error)));
         this.call(() => {});
       });
-      if (this.closed) throw closed();
+      if (this.closed) throw closedError();
       return room;
     } catch (error) {
       this.release(room, false, false);
       throw error;
     } finally {
-      this.#tickets.delete(ticket);
+      this.#pendingJoins.delete(ticket);
       signal?.removeEventListener("abort", abort);
     }
   }
@@ -240,9 +256,11 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     return [...this.rooms.values()].find((room) => room.name === name);
   }
 
-  /** Counts one user less, and closes the room with the last. `forGood` is false when it may be resumed. */
+  /** Counts one join less, and closes the room with the last. `forGood` is false when it may be resumed. */
   release(room: R, forGood: boolean, force: boolean): void {
-    if (--room.users > 0 || !this.rooms.delete(room.id)) return;
+    room.joinCount--;
+    if (room.joinCount > 0 || !this.rooms.delete(room.id)) return;
+    room.close();
     if (!this.#failure) this.call((engine) => engine.leave(room.id, forGood, force));
   }
 
@@ -251,27 +269,27 @@ export class Host<B extends Build = Build, R extends OpenRoom = OpenRoom> {
     if (this.#engine) this.call((engine) => (paused ? engine.disconnect() : engine.connect()));
   }
 
-  /** `last` runs when the engine has nothing more to say. */
-  async close(last?: (engine: EngineOf<B>) => Promise<unknown>): Promise<void> {
+  /** Leaves every room and frees the engine. `beforeFree` is the last to use the engine. */
+  async close(beforeFree?: (engine: EngineOf<B>) => Promise<unknown>): Promise<void> {
     this.closed = true;
-    for (const settle of this.#tickets.values()) settle(closed());
+    for (const settle of this.#pendingJoins.values()) settle(closedError());
     this.identified.emit(null);
     for (const room of [...this.rooms.values()]) {
-      this.#attempt((engine) => engine.leave(room.id, false, false));
+      this.#askQuietly((engine) => engine.leave(room.id, false, false));
       this.rooms.delete(room.id);
-      for (const handle of [...room.handles]) handle.end();
+      room.close();
     }
-    this.#attempt((engine) => engine.disconnect());
-    this.#attempt((engine) => engine.run());
+    this.#askQuietly((engine) => engine.disconnect());
+    this.#askQuietly((engine) => engine.run());
     const engine = this.#engine;
     this.#engine = undefined;
-    globalThis.removeEventListener?.("online", this.#online);
+    globalThis.removeEventListener?.("online", this.#onOnline);
     notify();
-    if (engine) await last?.(engine);
+    if (engine) await beforeFree?.(engine);
     engine?.free();
   }
 }
 
-function closed(): CoroomError {
+function closedError(): CoroomError {
   return new CoroomError("closed", "the client has been closed: make a new one");
 }

@@ -1,17 +1,22 @@
 // React throws away the state of a tree that suspends before its first commit, so joins are kept outside the tree.
 
-import { type Joiner, type Outcome, type VisitOptions, visit } from "../frameworks/visit.js";
+import {
+  type Joiner,
+  type JoinOutcome,
+  joinForComponent,
+  type ProviderJoinOptions,
+} from "../frameworks/component-join.js";
 
 /** React does not say when it abandons a render, so a room that no provider has committed to is left after this long. */
 const UNCLAIMED_MS = 5_000;
 /** React renders once more after an error, and must meet the same one. A person's "try again" comes later. */
 const FAILURE_MS = 200;
 
-const visits = new WeakMap<object, Map<string, unknown>>();
+const joins = new WeakMap<object, Map<string, unknown>>();
 
 /** One join, shared by the providers of one client and name. */
-export class SharedVisit<D, P> {
-  outcome: Outcome<D, P> | undefined;
+export class SharedJoin<D, P> {
+  outcome: JoinOutcome<D, P> | undefined;
   /** Resolves once there is an outcome. */
   readonly settled: Promise<void>;
   ended = false;
@@ -19,18 +24,18 @@ export class SharedVisit<D, P> {
   #timer: ReturnType<typeof setTimeout> | undefined;
   #end = (): void => {};
 
-  /** The visit under way, or a new one. */
-  static of<D, P>(client: Joiner<D, P>, name: string, options: VisitOptions<D, P>): SharedVisit<D, P> {
-    const ofClient = visits.get(client) ?? new Map<string, unknown>();
-    visits.set(client, ofClient);
+  /** The join under way, or a new one. */
+  static of<D, P>(client: Joiner<D, P>, name: string, options: ProviderJoinOptions<D, P>): SharedJoin<D, P> {
+    const ofClient = joins.get(client) ?? new Map<string, unknown>();
+    joins.set(client, ofClient);
     const key = JSON.stringify([name, options.secret]);
-    if (!ofClient.has(key)) ofClient.set(key, new SharedVisit(client, name, options, () => ofClient.delete(key)));
-    return ofClient.get(key) as SharedVisit<D, P>;
+    if (!ofClient.has(key)) ofClient.set(key, new SharedJoin(client, name, options, () => ofClient.delete(key)));
+    return ofClient.get(key) as SharedJoin<D, P>;
   }
 
-  private constructor(client: Joiner<D, P>, name: string, options: VisitOptions<D, P>, forget: () => void) {
+  private constructor(client: Joiner<D, P>, name: string, options: ProviderJoinOptions<D, P>, forget: () => void) {
     this.settled = new Promise((resolve) => {
-      const leave = visit(client, name, options, (outcome) => {
+      const leave = joinForComponent(client, name, options, (outcome) => {
         this.outcome = outcome;
         this.#endIn(UNCLAIMED_MS);
         resolve();

@@ -8,39 +8,41 @@ export interface Joiner<D, P> {
 }
 
 /** The options of a provider's join. They are read once for each join. */
-export type VisitOptions<D, P> = Omit<JoinOptions<D, P>, "signal">;
+export type ProviderJoinOptions<D, P> = Omit<JoinOptions<D, P>, "signal">;
 
 /** How a join has ended. Both fields are null while it is under way. */
-export interface Outcome<D, P> {
+export interface JoinOutcome<D, P> {
   /** The joined room. */
   room: Room<D, P> | null;
   /** Why the join failed. */
   error: CoroomError | null;
 }
 
-/** Joins for a component, and tells `report` how that ended. The function that it gives ends the visit at any stage. */
-export function visit<D, P>(
+/** Joins for a component, and tells `report` how that ended. The function that it gives leaves again, at any stage. */
+export function joinForComponent<D, P>(
   client: Joiner<D, P>,
   name: string,
-  options: VisitOptions<D, P> | undefined,
-  report: (outcome: Outcome<D, P>) => void,
+  options: ProviderJoinOptions<D, P> | undefined,
+  report: (outcome: JoinOutcome<D, P>) => void,
 ): () => void {
-  const ending = new AbortController();
+  const abort = new AbortController();
   let joined: Room<D, P> | undefined;
   let ended = false;
-  client.join(name, { ...options, signal: ending.signal }).then(
+  client.join(name, { ...options, signal: abort.signal }).then(
     (room) => {
       joined = room;
       if (ended) void leaveOnceSafe(room);
       else report({ room, error: null });
     },
-    (error: CoroomError) => ended || report({ room: null, error }),
+    (error: CoroomError) => {
+      if (!ended) report({ room: null, error });
+    },
   );
   return () => {
     if (ended) return;
     ended = true;
     if (joined) void leaveOnceSafe(joined);
-    else ending.abort();
+    else abort.abort();
   };
 }
 

@@ -13,7 +13,7 @@ export function random(): number {
   return (high >>> 11) * 2 ** 32 + low;
 }
 
-export function named({ id, tenant = DEFAULT_TENANT, ...info }: NonNullable<ClientOptions["user"]>): Who {
+export function whoOf({ id, tenant = DEFAULT_TENANT, ...info }: NonNullable<ClientOptions["user"]>): Who {
   return [checkString("`user.tenant`", tenant), checkString("`user.id`", id), JSON.stringify(info)];
 }
 
@@ -33,8 +33,16 @@ export function subjectOf(token: string): Who | undefined {
   }
 }
 
-/** For a relay in open mode. `known` is whether this relay has accepted this guest before. */
-export function guest(relay: string, keep: boolean): { who: Who; known: boolean; accepted(): void } {
+/** Who a client is for a relay in open mode, when the application names nobody. */
+export interface Guest {
+  who: Who;
+  /** This relay has accepted this guest before, so the guest's copies can open without it. */
+  wasAccepted: boolean;
+  markAccepted(): void;
+}
+
+/** This browser's guest. Without `keep`, or outside a page, it is a new one each time. */
+export function loadGuest(relay: string, keep: boolean): Guest {
   const remember = (key: string, value?: string): string | null => {
     try {
       if (!keep || !globalThis.document) return null;
@@ -50,7 +58,7 @@ export function guest(relay: string, keep: boolean): { who: Who; known: boolean;
   const relayKey = `${GUEST_KEY}:${relay}`;
   return {
     who: [DEFAULT_TENANT, id, "{}"],
-    known: remember(relayKey) === id,
-    accepted: () => void remember(relayKey, id),
+    wasAccepted: remember(relayKey) === id,
+    markAccepted: () => void remember(relayKey, id),
   };
 }

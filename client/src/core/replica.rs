@@ -1,0 +1,487 @@
+//! A room's document, and the coordination of the three parts around it.
+//!
+//! `sync` keeps the document in step with the relay, `device` with the copy on the device, and `locks` decides whether
+//! a change may be applied yet. Each has its own state and rules. This file only passes things between them.
+
+use bytes::Bytes;
+use coroom_document::{Address, Direction, Document, Edit, Touch, Value, update, writer_id};
+use coroom_protocol::frame::Channel;
+use coroom_protocol::locks::{LockId, LockPath, Request};
+use coroom_protocol::message::{Awareness, DocumentNews, Join, NewSession, SessionInfo, Synced};
+use coroom_protocol::{Access, Checkpoint, Code, Error, Millis, PeerId, RoomName};
+
+use super::content::ContentStatus;
+use super::device::{Departure, Device, Teardown};
+use super::io::{Context, DocumentEvent, DocumentState, Identity, RoomId, RoomStatus, Saved, Ticket, earliest};
+use super::locks::{Change, Locks, Work};
+use super::sync::{RelaySync, is_progress};
+
+/// What one call of `join` asks of the document.
+#[derive(Default)]
+pub struct DocumentOptions {
+    /// Top-level keys to write if the room has never had them.
+    pub initial: Vec<(String, Value)>,
+    /// Make this room, which is a session.
+    pub create: Option<NewSession>,
+    /// Whether the driver's storage outlives the page.
+    pub durable: bool,
+}
+
+/// This client's copy of a room's document, with all that keeps it in step.
+pub struct Replica {
+    room: RoomId,
+    document: Document,
+    sync: RelaySync,
+    device: Device,
+    locks: Locks,
+    /// The application has a Yjs document of its own, which wants every update.
+    is_mirrored: bool,
+    published: Option<DocumentState>,
+}
+
+/// Editing: a change is checked whole, passes the locks or waits for them, and is then applied and queued.
+impl Replica {
+    /// Applies all the edits or none. They were made on the document as it is shown, so they fit it. Changes with one
+    /// `group` are undone together, and paths in `required` may be changed only under a lock.
+    pub fn change(
+        &mut self,
+        cx: &mut Context,
+        edits: Vec<Edit>,
+        group: Option<String>,
+        required: &[LockPath],
+    ) -> Result<(), Error> {
+        self.sync.check_limits(&cx.limits, &edits, &self.document)?;
+        let touches = edits.iter().filter_map(Touch::of).collect();
+        self.submit(cx, Work::Edits { edits, group }, touches, required)
+    }
+
+    /// Undoes or redoes the latest step that still has an effect.
+    pub fn step(&mut self, cx: &mut Context, direction: Direction, required: &[LockPath]) -> Result<(), Error> {
+        if self.locks.has_waiting_changes() {
+            return self.submit(cx, Work::Step(direction), Vec::new(), required);
+        }
+        while let Some(touches) = self.document.next_step(direction).map(<[_]>::to_vec) {
+            let queued_before = self.sync.updates_queued();
+            self.submit(cx, Work::Step(direction), touches, required)?;
+            if self.sync.updates_queued() != queued_before || self.locks.has_waiting_changes() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes an update that the application's own Yjs document has made. That cannot be taken back, so locks are not
+    /// consulted, and an update that is too large is kept, and reported when the relay refuses it.
+    pub fn apply_own_update(&mut self, cx: &mut Context, update: Bytes) -> Result<(), Error> {
+        update::scan(&update, cx.limits.nesting)?;
+        let adds_something = self.document.merge_own(&update);
+        self.report_changes(cx, true);
+        if adds_something? {
+            let serial = self.sync.next_serial();
+            self.queue(cx, update, true, serial);
+        }
+        Ok(())
+    }
+
+    /// Asks for a lock, whose states follow as `Lock` events. Without `renew` it is kept alive only by use.
+    pub fn acquire(&mut self, cx: &mut Context, request: Request, renew: bool) -> Result<LockId, Error> {
+        self.follow_locks(cx);
+        self.locks.leases.acquire(cx, request, renew)
+    }
+
+    /// Gives up a lock, once its outcome is known.
+    pub fn release(&mut self, lock: LockId) {
+        self.locks.leases.release(lock);
+    }
+
+    fn submit(
+        &mut self,
+        cx: &mut Context,
+        work: Work,
+        touches: Vec<Touch>,
+        required: &[LockPath],
+    ) -> Result<(), Error> {
+        self.follow_locks(cx);
+        self.locks.check(&touches, required)?;
+        let serial = self.sync.next_serial();
+        if let Some(change) = self.locks.admit(cx.now, Change { work, touches, serial }) {
+            self.apply(cx, change);
+        }
+        Ok(())
+    }
+
+    /// Reports what has happened to this client's locks, and applies the changes that no longer wait for them.
+    fn follow_locks(&mut self, cx: &mut Context) {
+        for transition in self.locks.leases.take_transitions(cx.now) {
+            for change in self.locks.stop_waiting(&transition) {
+                if self.locks.is_still_free(&change, &self.document) {
+                    self.apply(cx, change);
+                }
+            }
+            cx.emit_document(self.room, DocumentEvent::Lock(transition));
+        }
+    }
+
+    fn apply(&mut self, cx: &mut Context, Change { work, touches, serial }: Change) {
+        let update = match work {
+            Work::Edits { mut edits, group } => {
+                let update = self.document.edit(&mut edits, &touches, group.as_deref());
+                cx.emit_document(self.room, DocumentEvent::Edits { edits, local: true });
+                update
+            }
+            Work::Step(direction) => {
+                let update = self.document.step(direction);
+                self.report_changes(cx, true);
+                update
+            }
+        };
+        if let Some(update) = update {
+            self.mirror_updates(cx, std::slice::from_ref(&update));
+            // An edit's size was judged beforehand, and an undo or a deletion is never refused for its size.
+            let bulk = cx.limits.check_update(update.len(), false).is_err();
+            self.queue(cx, update, bulk, serial);
+        }
+    }
+
+    fn queue(&mut self, cx: &Context, update: Bytes, bulk: bool, serial: u64) {
+        let edit = self.sync.new_edit(update, bulk);
+        self.device.cache.note_edit(cx.now, &edit);
+        self.sync.queue(&cx.limits, edit, serial);
+    }
+}
+
+/// Reading, and the application's own Yjs document.
+impl Replica {
+    /// Starts reporting the changes of a root text, and gives its content now.
+    pub fn open_text(&mut self, name: &str) -> Result<String, Error> {
+        self.document.open_text(name)
+    }
+
+    /// The whole state, as a Yjs v1 update.
+    pub fn encode(&self) -> Vec<u8> {
+        self.document.encode()
+    }
+
+    /// A position in a text that follows the character now at `index`.
+    pub fn anchor(&self, text: &Address, index: u32) -> Result<Vec<u8>, Error> {
+        self.document.anchor(text, index).ok_or_else(|| Code::Invalid.because("there is no stored text() at that path"))
+    }
+
+    /// The index that an anchor has now, if it is one of this text's.
+    pub fn resolve(&self, text: &Address, anchor: &[u8]) -> Option<u32> {
+        self.document.resolve(text, anchor)
+    }
+
+    /// Starts or stops `Mirror` and `Awareness` events.
+    pub fn mirror(&mut self, on: bool) {
+        self.is_mirrored = on;
+    }
+
+    /// Sends a Yjs awareness entry, or with `None` asks for everyone's. Without a connection this goes nowhere: the
+    /// caller announces itself again when the room is active.
+    pub fn send_awareness(&mut self, cx: &mut Context, entry: Option<Awareness>) -> Result<(), Error> {
+        self.sync.send_awareness(cx, entry)
+    }
+
+    fn report_changes(&mut self, cx: &mut Context, local: bool) {
+        let edits = self.document.take_changes();
+        if !edits.is_empty() {
+            self.locks.rebase(&edits);
+            cx.emit_document(self.room, DocumentEvent::Edits { edits, local });
+        }
+    }
+
+    fn mirror_updates(&self, cx: &mut Context, updates: &[Bytes]) {
+        if self.is_mirrored {
+            for update in updates {
+                cx.emit_document(self.room, DocumentEvent::Mirror(update.clone()));
+            }
+        }
+    }
+}
+
+/// The relay: joining, and taking in what it sends.
+impl Replica {
+    /// Adds what this device already has to a `Join`.
+    pub(super) fn complete_join(&self, mut join: Join) -> Join {
+        join.document = Some(self.sync.request(&self.document));
+        self.device.session.complete_join(&mut join);
+        join
+    }
+
+    pub(super) fn joined(
+        &mut self,
+        cx: &Context,
+        channel: Channel,
+        peer: PeerId,
+        access: Access,
+        session: Option<SessionInfo>,
+    ) {
+        let stored_access_is_stale = self.sync.access() != Some(access) && self.sync.checkpoint().is_some();
+        self.sync.joined(channel, peer, access);
+        self.device.joined(cx.now, stored_access_is_stale, session);
+        if access < Access::Write {
+            self.locks.leases.lose_all();
+        }
+    }
+
+    pub(super) fn disconnected(&mut self, cx: &mut Context) {
+        self.sync.disconnected();
+        self.locks.leases.disconnected();
+        self.follow_locks(cx);
+    }
+
+    /// The relay will not have this client in the room again.
+    pub(super) fn refused(&mut self, cx: &mut Context, error: &Error) {
+        self.sync.abandon_transfer();
+        self.locks.leases.lose_all();
+        if error.code == Code::Deleted {
+            self.device.room_deleted(cx, &self.document, &self.sync);
+        }
+    }
+
+    /// Gives whether the news shows the join or the edits getting on.
+    pub(super) fn receive(&mut self, cx: &mut Context, news: DocumentNews) -> Result<bool, Error> {
+        let is_progress = is_progress(&news);
+        if !matches!(news, DocumentNews::Update { .. } | DocumentNews::Ack { .. }) {
+            // A lock counts as held only once the last holder's edits are in.
+            self.apply_arrived(cx)?;
+        }
+        if let Err(error) = self.dispatch(cx, news) {
+            // The updates that came before a gap in the revisions are good.
+            self.apply_arrived(cx)?;
+            return Err(error);
+        }
+        self.follow_locks(cx);
+        Ok(is_progress)
+    }
+
+    fn dispatch(&mut self, cx: &mut Context, news: DocumentNews) -> Result<(), Error> {
+        match news {
+            DocumentNews::Begin { total, offset } => self.sync.transfer.begin(total, offset),
+            DocumentNews::Piece(piece) => self.sync.transfer.add(&piece),
+            DocumentNews::Synced(synced) => self.synced(cx, *synced)?,
+            DocumentNews::Update { at, update } => self.sync.log.arrive(at, Some(update))?,
+            DocumentNews::Ack { seq, at } => {
+                if let Some(edit) = self.sync.acknowledged(seq, at)? {
+                    self.device.cache.note_acknowledged(cx.now, edit);
+                }
+            }
+            DocumentNews::Refused { seq, error } => {
+                self.sync.refused(cx.now, seq, error, self.device.opens_offline())?
+            }
+            DocumentNews::Lock(stamped) => self.locks.leases.apply(cx.now, stamped),
+            DocumentNews::LockRefused { lock, error } => self.locks.leases.refused(cx.now, lock, error),
+            DocumentNews::Refreshed { seq, locks } => self.locks.leases.refreshed(cx.now, seq, &locks),
+            DocumentNews::Awareness(entries) if self.is_mirrored => {
+                cx.emit_document(self.room, DocumentEvent::Awareness(entries))
+            }
+            DocumentNews::Awareness(_) => {}
+            // A nudge only wakes a hidden tab, whose next `advance` refreshes its leases.
+            DocumentNews::Nudge => {}
+        }
+        Ok(())
+    }
+
+    /// Applies the committed updates that have arrived since the last call, in one transaction.
+    pub(super) fn apply_arrived(&mut self, cx: &mut Context) -> Result<(), Error> {
+        match self.sync.log.take_arrived() {
+            Some((updates, at)) => self.merge_committed(cx, updates, at, false),
+            None => Ok(()),
+        }
+    }
+
+    fn synced(&mut self, cx: &mut Context, Synced { at, reconcile, size, locks }: Synced) -> Result<(), Error> {
+        let Some((channel, peer)) = self.sync.membership() else { return Ok(()) };
+        let is_rejoin = self.sync.checkpoint().is_some();
+        let updates = self.sync.transfer.finish()?;
+        self.merge_committed(cx, updates, at, reconcile.is_some())?;
+        // Edits that the relay lost are stored in one record with the new checkpoint.
+        if let Some(lost) = self.sync.synced(&self.document, reconcile.as_deref(), size)? {
+            self.device.cache.note_edit(cx.now, &lost);
+        }
+        self.locks.leases.synced(cx.now, channel, peer, locks);
+        if is_rejoin {
+            self.device.cache.reload(cx);
+        }
+        Ok(())
+    }
+
+    /// The relay's content is always merged: nothing that is here is thrown away. `reset` says that the relay's log is
+    /// not the one that this client followed.
+    fn merge_committed(
+        &mut self,
+        cx: &mut Context,
+        updates: Vec<Bytes>,
+        at: Checkpoint,
+        reset: bool,
+    ) -> Result<(), Error> {
+        if !updates.is_empty() {
+            let merged = self.document.merge(&updates);
+            self.report_changes(cx, false);
+            merged.map_err(|error| {
+                Code::Corrupt.because(format!(
+                    "{error}. Your unsent edits are kept; an admin can fork the room at an earlier revision"
+                ))
+            })?;
+            self.mirror_updates(cx, &updates);
+            self.sync.note_growth(&updates);
+            self.device.cache.note_updates(cx.now, updates);
+        }
+        let before = self.sync.log.advance_to(at);
+        self.device.cache.note_checkpoint(cx.now, before, at, reset);
+        Ok(())
+    }
+
+    /// For when a message that must not overtake the edits is about to be sent.
+    pub(super) fn send_all_edits(&mut self, cx: &mut Context) {
+        self.sync.send_all_edits(cx);
+    }
+}
+
+/// The device: the driver's answers to `Store` effects, and what the application asks of the copy.
+impl Replica {
+    /// The answer to `Load`.
+    pub fn loaded(&mut self, cx: &mut Context, stored: Result<Vec<Vec<u8>>, Error>) {
+        let Some(copy) = self.device.read(cx, stored, &self.sync) else { return };
+        let is_intact = self.document.merge(&copy.content).is_ok();
+        self.report_changes(cx, false);
+        self.mirror_updates(cx, &copy.content);
+        self.device.adopt(cx, copy, is_intact, &mut self.sync);
+    }
+
+    /// The answer to `Append`.
+    pub fn written(&mut self, cx: &mut Context, records_before: Result<u32, Error>) {
+        self.device.cache.written(cx, records_before);
+    }
+
+    /// The answer to `Compact`.
+    pub fn compacted(&mut self) {
+        self.device.cache.compacted();
+    }
+
+    /// Sends and writes all that is waiting, since the page may be about to go.
+    pub fn write_now(&mut self, cx: &mut Context) {
+        self.sync.send_all_edits(cx);
+        self.device.write_now(cx, &self.document, &self.sync);
+    }
+
+    /// Waits, for as long as the edits are getting somewhere, until `teardown` would lose none. `SaveEnded` follows.
+    pub fn try_to_save(&mut self, cx: &Context, ticket: Ticket, teardown: Teardown) {
+        let edits_resolved = self.state().edits_resolved;
+        self.device.save_attempts.start(cx.now, ticket, teardown, edits_resolved);
+    }
+
+    /// The user's copies are being cleared, so this room goes on in memory.
+    pub fn stop_storing(&mut self) {
+        self.device.cache.detach();
+    }
+
+    /// The pass that stands in for a session's secret.
+    pub fn pass(&self) -> Option<&str> {
+        self.device.session.pass()
+    }
+
+    /// Keeps a new pass, after a change of the secret has voided the last one.
+    pub fn set_pass(&mut self, cx: &Context, pass: String) {
+        self.device.set_pass(cx.now, pass);
+    }
+}
+
+/// The steps of the room's life.
+impl Replica {
+    /// The Yjs client id is new each time and never stored, so two tabs cannot share one.
+    pub(super) fn new(room: RoomId, name: &RoomName, random: u64, durable: bool) -> Self {
+        let writer = writer_id(random);
+        Self {
+            room,
+            document: Document::new(writer),
+            sync: RelaySync::new(writer),
+            device: Device::new(room, name, durable),
+            locks: Locks::default(),
+            is_mirrored: false,
+            published: None,
+        }
+    }
+
+    /// Takes the options of one `join`.
+    pub(super) fn open(&mut self, cx: &mut Context, options: DocumentOptions, has_secret: bool) -> Result<(), Error> {
+        self.sync.seeds.add(&cx.limits, options.initial)?;
+        let Some(NewSession { name }) = options.create else { return Ok(()) };
+        self.device.create_session(cx.now, name, has_secret)?;
+        // Making the session counts as the first edit, so that `flush` waits for the relay to have it.
+        self.sync.next_serial();
+        // Nobody else can have a session that the relay has not heard of, so its `initial` is an edit like any other.
+        if !has_secret && let Some(update) = self.sync.seeds.take_as_update()? {
+            self.apply_own_update(cx, update)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn leave(&mut self, cx: &mut Context, departure: Departure) {
+        self.sync.send_all_edits(cx);
+        self.device.leave(cx, departure, &self.document, &self.sync);
+    }
+
+    pub(super) fn advance(&mut self, cx: &mut Context, identity: Option<&Identity>) {
+        self.device.cache.advance(cx, identity);
+        self.follow_locks(cx);
+        // A release must not overtake the edits that were made under its lock.
+        self.sync.send(cx, &self.document, self.locks.leases.has_releases());
+        self.locks.send(cx);
+        self.device.write_if_due(cx, &self.document, &self.sync);
+    }
+
+    pub(super) fn deadline(&self) -> Option<Millis> {
+        earliest(earliest(self.device.deadline(), self.locks.leases.deadline()), self.sync.deadline())
+    }
+
+    pub(super) fn status(&self) -> ContentStatus<'_> {
+        ContentStatus {
+            is_loading: !self.device.cache.is_loaded(),
+            opens_offline: self.device.opens_offline(),
+            is_syncing: self.sync.is_syncing(),
+            is_seeding: self.sync.is_seeding(),
+            is_uncreated: self.device.session.is_uncreated(),
+            access: self.sync.access(),
+            blocking_error: self.sync.blocking_error(),
+            transient_error: self.device.cache.error().or(self.locks.error()).or(self.sync.seeds.refusal()),
+        }
+    }
+
+    /// `paused` is whether the application has asked to work offline.
+    pub(super) fn publish(&mut self, cx: &mut Context, room_status: &RoomStatus, paused: bool) {
+        self.follow_locks(cx);
+        self.locks.publish(cx, self.room);
+        let state = self.state();
+        if self.published.as_ref() != Some(&state) {
+            self.published = Some(state.clone());
+            cx.emit_document(self.room, DocumentEvent::State(state.clone()));
+        }
+        for ticket in self.device.save_attempts.take_ended(cx.now, &state, room_status, paused) {
+            cx.emit_document(self.room, DocumentEvent::SaveEnded(ticket));
+        }
+    }
+
+    fn state(&self) -> DocumentState {
+        let creation = self.device.session.is_uncreated().then_some(1);
+        let oldest_unresolved = earliest(earliest(self.sync.oldest_serial(), self.locks.oldest_serial()), creation);
+        let saved = match oldest_unresolved {
+            None => Saved::Relay,
+            Some(_) if !self.locks.has_waiting_changes() && self.device.cache.holds_all_edits() => Saved::Device,
+            Some(_) => Saved::Memory,
+        };
+        let edits_made = self.sync.edits_made();
+        DocumentState {
+            revision: self.sync.checkpoint().map_or(0, |checkpoint| checkpoint.revision),
+            saved,
+            edits_made,
+            edits_resolved: oldest_unresolved.map_or(edits_made, |serial| serial - 1),
+            progress: self.sync.transfer.progress(),
+            can_undo: self.document.next_step(Direction::Undo).is_some() || self.locks.has_waiting_changes(),
+            can_redo: self.document.next_step(Direction::Redo).is_some(),
+            can_close: Teardown::CloseRoom.loses_nothing(saved),
+            can_remove_copy: Teardown::RemoveCopy.loses_nothing(saved),
+        }
+    }
+}
