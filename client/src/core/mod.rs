@@ -17,6 +17,9 @@ mod replica;
 mod room;
 #[cfg(feature = "document")]
 mod sync;
+#[cfg(test)]
+#[cfg(feature = "document")]
+mod testing;
 
 pub use client::Client;
 pub use connection::Token;

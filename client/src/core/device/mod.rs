@@ -3,6 +3,8 @@
 mod cache;
 mod record;
 mod session;
+#[cfg(test)]
+mod tests;
 mod unsaved;
 
 use bytes::Bytes;

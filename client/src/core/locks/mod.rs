@@ -4,6 +4,8 @@ mod leases;
 mod overlay;
 mod own_lock;
 mod rules;
+#[cfg(test)]
+mod tests;
 
 use coroom_document::{Document, Edit, Touch};
 use coroom_protocol::locks::LockPath;

@@ -4,6 +4,8 @@ mod checkpoint;
 mod numbering;
 mod pending;
 mod seeds;
+#[cfg(test)]
+mod tests;
 mod transfer;
 
 use bytes::Bytes;

@@ -1,0 +1,232 @@
+use coroom_document::Document;
+use coroom_protocol::message::SessionInfo;
+use coroom_protocol::{Code, Millis, RoomName};
+
+use super::{Departure, Device, Record, may_erase};
+use crate::core::io::{Context, Effect, Identity, StorageOperation};
+use crate::core::sync::{PendingEdit, RelaySync};
+use crate::core::testing::{WRITER, context, revision, set_key};
+
+/// One room's records, which tabs share.
+#[derive(Default)]
+struct Storage {
+    records: Vec<Vec<u8>>,
+    is_full: bool,
+}
+
+/// A document with its device, and no relay.
+struct Tab {
+    cx: Context,
+    document: Document,
+    sync: RelaySync,
+    device: Device,
+}
+
+impl Tab {
+    /// A tab that has asked for its copy, and has had no answer.
+    fn start(number: u64) -> Self {
+        let mut tab = Self {
+            cx: context(),
+            document: Document::new(WRITER + number),
+            sync: RelaySync::new(WRITER + number),
+            device: Device::new(1, &RoomName::parse("board/1").unwrap(), true),
+        };
+        let identity = Identity { tenant: "global".into(), user: "ada".into(), info: "{}".into() };
+        tab.device.cache.advance(&mut tab.cx, Some(&identity));
+        tab
+    }
+
+    fn open(number: u64, storage: &mut Storage) -> Self {
+        let mut tab = Self::start(number);
+        tab.pass(0, storage);
+        tab
+    }
+
+    fn set(&mut self, key: &str) -> PendingEdit {
+        let serial = self.sync.next_serial();
+        let edit = self.sync.new_edit(set_key(&mut self.document, key), false);
+        self.device.cache.note_edit(self.cx.now, &edit);
+        self.sync.queue(&self.cx.limits, edit.clone(), serial);
+        edit
+    }
+
+    /// Moves the clock, and has storage answer all that is then asked of it.
+    fn pass(&mut self, time: Millis, storage: &mut Storage) {
+        self.cx.now += time;
+        loop {
+            self.device.write_if_due(&mut self.cx, &self.document, &self.sync);
+            if self.cx.effects.is_empty() {
+                return;
+            }
+            for effect in std::mem::take(&mut self.cx.effects) {
+                let Effect::Store(request) = effect else { panic!("{effect:?} is not for storage") };
+                self.carry_out(request.operation, storage);
+            }
+        }
+    }
+
+    fn carry_out(&mut self, operation: StorageOperation, Storage { records, is_full }: &mut Storage) {
+        let Self { cx, document, sync, device } = self;
+        match operation {
+            StorageOperation::Load => {
+                if let Some(copy) = device.read(cx, Ok(records.clone()), sync) {
+                    let is_intact = document.merge(&copy.content).is_ok();
+                    device.adopt(cx, copy, is_intact, sync);
+                }
+            }
+            StorageOperation::Append(_) if *is_full => device.cache.written(cx, Err(Code::Storage.because("full"))),
+            StorageOperation::Append(record) => {
+                device.cache.written(cx, Ok(records.len() as u32));
+                records.push(record);
+            }
+            StorageOperation::Compact => {
+                *records = vec![Record::compact(records).unwrap().encode()];
+                device.cache.compacted();
+            }
+            StorageOperation::Erase { force } => {
+                if may_erase(records, force) {
+                    records.clear();
+                }
+            }
+        }
+    }
+
+    fn error(&self) -> Option<Code> {
+        self.device.cache.error().map(|error| error.code)
+    }
+}
+
+#[test]
+fn an_edit_is_on_the_device_once_its_write_is_answered_and_the_next_page_queues_it() {
+    let storage = &mut Storage::default();
+    let mut tab = Tab::open(1, storage);
+    tab.set("a");
+    tab.device.write_if_due(&mut tab.cx, &tab.document, &tab.sync);
+    assert!(!tab.device.cache.holds_all_edits());
+    tab.pass(0, storage);
+    assert!(tab.device.cache.holds_all_edits());
+
+    let next = Tab::open(2, storage);
+    assert!(next.document.has_key("a") && next.sync.has_pending_edits());
+}
+
+#[test]
+fn an_acknowledged_edit_stays_in_the_copy_and_is_not_sent_again() {
+    let storage = &mut Storage::default();
+    let mut tab = Tab::open(1, storage);
+    let edit = tab.set("a");
+    tab.pass(0, storage);
+    tab.device.cache.note_acknowledged(tab.cx.now, edit);
+    tab.device.cache.note_checkpoint(tab.cx.now, None, revision(1), false);
+    tab.pass(0, storage);
+
+    let next = Tab::open(2, storage);
+    assert!(next.document.has_key("a") && next.device.opens_offline() && !next.sync.has_pending_edits());
+    assert_eq!(next.sync.checkpoint(), Some(revision(1)));
+}
+
+#[test]
+fn an_open_tab_takes_over_another_tabs_edit_once() {
+    let storage = &mut Storage::default();
+    let mut staying = Tab::open(1, storage);
+    let mut leaving = Tab::open(2, storage);
+    leaving.set("a");
+    leaving.pass(0, storage);
+    for _ in 0..2 {
+        staying.pass(1_000, storage);
+        staying.device.cache.reload(&mut staying.cx);
+        staying.pass(0, storage);
+        assert_eq!(staying.sync.pending_edits().count(), 1);
+    }
+    assert!(staying.document.has_key("a"));
+}
+
+#[test]
+fn after_a_failed_write_the_whole_room_is_written_again() {
+    let storage = &mut Storage { is_full: true, ..Storage::default() };
+    let mut tab = Tab::open(1, storage);
+    tab.set("a");
+    tab.pass(0, storage);
+    assert_eq!((tab.error(), tab.device.cache.holds_all_edits()), (Some(Code::Storage), false));
+
+    storage.is_full = false;
+    tab.pass(10_000, storage);
+    assert_eq!((tab.error(), tab.device.cache.holds_all_edits()), (None, true));
+    assert!(Tab::open(2, storage).document.has_key("a"));
+}
+
+#[test]
+fn a_copy_that_was_cleared_under_a_tab_is_written_again() {
+    let storage = &mut Storage::default();
+    let mut tab = Tab::open(1, storage);
+    tab.set("before");
+    tab.pass(0, storage);
+    storage.records.clear();
+    tab.set("after");
+    tab.pass(0, storage);
+
+    let next = Tab::open(2, storage);
+    assert!(next.document.has_key("before") && next.document.has_key("after"));
+}
+
+#[test]
+fn a_room_opens_without_storage_that_does_not_answer() {
+    let mut tab = Tab::start(1);
+    assert!(!tab.device.cache.is_loaded());
+    tab.cx.now = tab.device.deadline().unwrap();
+    tab.device.cache.advance(&mut tab.cx, None);
+    assert_eq!((tab.device.cache.is_loaded(), tab.error()), (true, Some(Code::Storage)));
+}
+
+#[test]
+fn a_newer_versions_copy_is_neither_written_nor_erased() {
+    let newer = vec![vec![2, 0]];
+    let storage = &mut Storage { records: newer.clone(), is_full: false };
+    let mut tab = Tab::open(1, storage);
+    tab.set("a");
+    tab.pass(1_000, storage);
+    assert_eq!((&storage.records, tab.error()), (&newer, Some(Code::Storage)));
+    assert!(!may_erase(&newer, false) && may_erase(&newer, true));
+}
+
+#[test]
+fn a_copy_may_be_erased_only_when_the_relay_has_its_edits() {
+    let storage = &mut Storage::default();
+    let mut tab = Tab::open(1, storage);
+    let edit = tab.set("a");
+    tab.pass(0, storage);
+    assert!(!may_erase(&storage.records, false));
+    tab.device.cache.note_acknowledged(tab.cx.now, edit);
+    tab.pass(1_000, storage);
+    assert!(may_erase(&storage.records, false));
+}
+
+#[test]
+fn a_session_made_offline_is_unsaved_work_until_the_relay_has_it() {
+    let storage = &mut Storage::default();
+    let mut tab = Tab::open(1, storage);
+    tab.device.create_session(tab.cx.now, "Plan".into(), false).unwrap();
+    tab.pass(0, storage);
+    assert!(!may_erase(&storage.records, false));
+
+    let mut next = Tab::open(2, storage);
+    assert!(next.device.opens_offline() && next.device.session.is_uncreated());
+    let session = SessionInfo { name: "Plan".into(), created_at: 1, pass: "pass".into() };
+    next.device.joined(next.cx.now, false, Some(session));
+    next.pass(0, storage);
+    assert!(may_erase(&storage.records, false));
+    assert_eq!(Tab::open(3, storage).device.session.pass(), Some("pass"));
+}
+
+#[test]
+fn a_deleted_rooms_unsaved_work_goes_only_by_a_forced_leave() {
+    for (for_good, force, is_kept) in [(true, false, true), (false, true, true), (true, true, false)] {
+        let storage = &mut Storage::default();
+        let mut tab = Tab::open(1, storage);
+        tab.set("a");
+        tab.device.room_deleted(&mut tab.cx, &tab.document, &tab.sync);
+        tab.device.leave(&mut tab.cx, Departure { for_good, force, room_is_deleted: true }, &tab.document, &tab.sync);
+        tab.pass(0, storage);
+        assert_eq!(Tab::open(2, storage).document.has_key("a"), is_kept, "for good: {for_good}, forced: {force}");
+    }
+}
