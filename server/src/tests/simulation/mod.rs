@@ -7,6 +7,7 @@ mod database;
 mod network;
 mod peers;
 mod relay;
+mod saving;
 mod world;
 
 use std::collections::BTreeMap;
@@ -18,7 +19,7 @@ use world::World;
 const PINNED: [u64; 5] = [1238, 2105, 3924, 9425, 14979];
 
 /// A simulation in which one of these never happened has shown nothing about it.
-const MUST_OCCUR: [&str; 22] = [
+const MUST_OCCUR: [&str; 24] = [
     "fault: cut link",
     "fault: silent link",
     "fault: client crash",
@@ -35,6 +36,8 @@ const MUST_OCCUR: [&str; 22] = [
     "check: tenants apart",
     "check: replicas converge",
     "check: a seen or saved edit is stored",
+    "check: a copy that may be removed is at the relay",
+    "check: a room that may be closed is on the device",
     "check: no ghost",
     "check: L3 peers agree on the holders",
     "check: L4 one holder",

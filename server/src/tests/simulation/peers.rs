@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_client::core::device::Record;
+use coroom_client::core::device::{Record, Teardown};
 use coroom_client::core::{
     Client, Context, DocumentEvent, DocumentOptions, Effect, Event, Identity, JoinOptions, LockState, LockedPath,
     Replica, RoomEvent, StorageOperation, StorageRequest, Token,
@@ -12,6 +12,7 @@ use coroom_protocol::locks::{self, Claim, LockId, Mode};
 use coroom_protocol::{Code, Millis, PeerId};
 use rand::RngExt;
 
+use super::saving::SaveAttempts;
 use super::world::{TENANTS, World};
 
 pub const ZONES: usize = 2;
@@ -19,7 +20,7 @@ const ROOM: u32 = 1;
 
 #[derive(Default)]
 pub struct Device {
-    records: Vec<Vec<u8>>,
+    pub records: Vec<Vec<u8>>,
     busy_until: Millis,
     pub full_until: Millis,
 }
@@ -39,6 +40,7 @@ pub struct Peer {
     pub locked: Vec<LockedPath>,
     pub id: PeerId,
     pub others: BTreeMap<PeerId, String>,
+    pub save_attempts: SaveAttempts,
 }
 
 pub struct OwnLock {
@@ -114,8 +116,15 @@ impl World {
                 (Effect::Store(request), _) => self.store(index, request),
             }
         }
-        events.into_iter().for_each(|event| self.hear(index, event));
+        events.into_iter().for_each(|event| self.handle_event(index, event));
         self.check_holders(index);
+    }
+
+    pub fn run_replica(&mut self, index: usize, input: impl FnOnce(&mut Replica, &mut Context)) {
+        self.run_peer(index, |client| {
+            let (room, cx) = client.room(ROOM).unwrap();
+            input(room.replica(), cx);
+        });
     }
 
     /// Calls the core later, if the same page is still open.
@@ -127,7 +136,7 @@ impl World {
         });
     }
 
-    fn hear(&mut self, index: usize, event: Event) {
+    fn handle_event(&mut self, index: usize, event: Event) {
         let peer = &mut self.peers[index];
         let life = peer.life;
         match event {
@@ -152,7 +161,10 @@ impl World {
             Event::Room(_, RoomEvent::PeerJoined(other)) => drop(peer.others.insert(other.id, other.user)),
             Event::Room(_, RoomEvent::PeerLeft(other)) => drop(peer.others.remove(&other)),
             Event::Room(_, RoomEvent::Document(DocumentEvent::Locked(locked))) => peer.locked = locked,
-            Event::Room(_, RoomEvent::Document(event)) => self.check_event(index, event),
+            Event::Room(_, RoomEvent::Document(event)) => {
+                self.follow_save_attempts(index, &event);
+                self.check_event(index, event);
+            }
             _ => {}
         }
     }
@@ -197,7 +209,7 @@ impl World {
             5..=8 => {
                 let Some(&lock) = self.peers[index].locks.keys().next() else { return };
                 self.ledger.releasing(index, lock);
-                self.run_peer(index, |client| client.room(ROOM).unwrap().0.replica().release(lock));
+                self.run_replica(index, |replica, _| replica.release(lock));
             }
             9 => self.run_peer(index, |client| {
                 client
@@ -212,7 +224,13 @@ impl World {
             )),
             _ => {
                 let held = self.peers[index].locks.values().next().map(|lock| lock.zones[0]);
-                self.write_key(index, held.unwrap_or(zone), format!("{}:{serial}", TENANTS[self.peers[index].tenant]));
+                let key = format!("{}:{serial}", TENANTS[self.peers[index].tenant]);
+                self.write_key(index, held.unwrap_or(zone), key.clone());
+                match choice {
+                    18 => self.try_to_save(index, serial as u32, Teardown::CloseRoom, key),
+                    19 => self.try_to_save(index, serial as u32, Teardown::RemoveCopy, key),
+                    _ => {}
+                }
             }
         }
     }

@@ -77,6 +77,7 @@ impl World {
         world.calm = true;
         world.devices.iter_mut().for_each(|device| device.full_until = 0);
         world.pass(CALM_MS);
+        assert!(world.peers.iter().all(|peer| peer.save_attempts.have_ended()), "an attempt to save never ended");
         // One tab of each device is opened again, as a late joiner, and sends what closed tabs left behind.
         for peer in 1..PEERS.len() {
             world.crash_peer(peer, true);
