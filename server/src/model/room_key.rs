@@ -10,7 +10,7 @@ pub struct RoomKey {
     pub name: RoomName,
 }
 
-/// One life of one room: deleting a name and using it again gives another id.
+/// A room's number in the database. Deleting a name and using it again gives another id.
 pub type RoomId = i64;
 
 /// A room, with the fence that its owner was given.

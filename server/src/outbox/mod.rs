@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 /// Large records that may be on their way at once. Beyond them they would only sit in the network's buffers, in
-/// front of other rooms' news.
+/// front of other rooms' messages.
 const BULK_WINDOW: u32 = 8;
 
 /// More than this is left to the connection's own task, so that one joiner's state does not hold up its room.
@@ -97,13 +97,8 @@ impl Outbox {
         let mut queues = self.queues.lock();
         let is_light = std::mem::take(&mut queues.unflushed) <= DIRECT_BYTES && !queues.overflowed;
         drop(queues);
-        if !(is_light
-            && self
-                .direct_writer
-                .get()
-                .and_then(Weak::upgrade)
-                .is_some_and(|direct_writer| direct_writer.write_queued()))
-        {
+        let writer = self.direct_writer.get().filter(|_| is_light).and_then(Weak::upgrade);
+        if !writer.is_some_and(|writer| writer.write_queued()) {
             self.changed.notify_one();
         }
     }
@@ -120,17 +115,13 @@ impl Outbox {
     /// Forgets what was queued for a channel that the client has left.
     pub fn clear(&self, channel: Channel) {
         let mut queues = self.queues.lock();
-        if let Some(queue) = queues
-            .channels
-            .iter()
-            .position(|queue| queue.channel == channel)
-            .and_then(|index| queues.channels.remove(index))
-        {
+        let index = queues.channels.iter().position(|queue| queue.channel == channel);
+        if let Some(queue) = index.and_then(|index| queues.channels.remove(index)) {
             queues.backlog -= queue.messages.iter().map(|message| message.weight()).sum::<usize>();
         }
     }
 
-    /// The client has a large record.
+    /// The client has acknowledged a large record.
     pub fn received(&self) {
         let mut queues = self.queues.lock();
         (queues.bulk_in_flight, queues.progressed) = (queues.bulk_in_flight.saturating_sub(1), true);

@@ -14,14 +14,14 @@ use crate::model::{DocumentState, Entry, Keep, LogRow, NewRoom, RoomContents, Sn
 use crate::workers;
 
 /// Stores `board/1` with the keys `a` and `b`: a snapshot at `snapshot_at`, and the log from `log_from`.
-async fn prepare(relay: &TestRelay, snapshot_at: usize, log_from: usize, spoil: bool) {
+async fn prepare(relay: &TestRelay, snapshot_at: usize, log_from: usize, damaged: bool) {
     let updates = ["a", "b"].map(|key| setting(key, Value::Null));
     let at = |revision: usize| updates[..revision].iter().fold(Checkpoint::default(), |at, update| at.after(update));
     let state =
         workers::compact(&DocumentState { updates: updates[..snapshot_at].to_vec(), ..DocumentState::empty(0) })
             .unwrap();
     let mut snapshot = Snapshot::new(snapshot_at as u64, at(snapshot_at).checksum, Keep::Base, state);
-    if spoil {
+    if damaged {
         snapshot.state = snapshot.state.slice(1..);
     }
     let row = |index: usize| {
@@ -81,9 +81,9 @@ async fn joins_that_meet_on_a_cold_room_share_one_load() {
 async fn a_room_starts_from_nothing_from_a_snapshot_alone_and_from_a_snapshot_with_log() {
     let (_, empty) = TestRelay::start(|_| {}).await.writer("ada").await;
     assert_eq!((empty.at.revision, empty.keys().len()), (0, 0));
-    for (snapshot_at, log_from, spoil) in [(2, 2, false), (1, 1, false), (2, 0, true)] {
+    for (snapshot_at, log_from, damaged) in [(2, 2, false), (1, 1, false), (2, 0, true)] {
         let relay = TestRelay::start(|_| {}).await;
-        prepare(&relay, snapshot_at, log_from, spoil).await;
+        prepare(&relay, snapshot_at, log_from, damaged).await;
         let (mut client, content) = relay.writer("ada").await;
         assert_eq!((content.at.revision, content.keys()), (2, vec!["a".into(), "b".into()]));
         assert_eq!(client.edit(setting("c", Value::Null)).await, Ok(Some(3)));

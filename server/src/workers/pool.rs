@@ -1,6 +1,6 @@
-//! Where yrs runs. A document can cost it hundreds of times its bytes, a failed allocation aborts the process, and
-//! updates that contradict each other can make it use freed memory. So the process is not the relay's, and serves one
-//! room only.
+//! The pool in which yrs runs. A document can cost it hundreds of times its bytes, a failed allocation aborts the
+//! process, and updates that contradict each other can make it use freed memory. So the process is not the relay's,
+//! and serves one room only.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

@@ -8,7 +8,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Problem;
-use super::request::{Api, RoomPath};
+use super::request::{ApiRequest, RoomPath};
 use crate::operations::{RoomPage, RoomSearch};
 use crate::{clock, model};
 
@@ -58,7 +58,7 @@ struct Member {
     params(("kind" = Option<String>, Query), ("q" = Option<String>, Query, description = "Part of an id or of a session's name"),
         ("cursor" = Option<String>, Query), ("limit" = Option<u32>, Query, description = "100 by default, 1000 at most")),
     responses((status = 200, description = "One page, by kind and id", body = Rooms)))]
-pub async fn list_rooms(api: Api) -> Result<Json<Rooms>, Problem> {
+pub async fn list_rooms(api: ApiRequest) -> Result<Json<Rooms>, Problem> {
     let text = |name| api.query.get(name).map(String::from);
     let search = api.query.number("limit").map(|limit| RoomSearch {
         kind: text("kind"),
@@ -81,7 +81,7 @@ pub async fn list_rooms(api: Api) -> Result<Json<Rooms>, Problem> {
 
 /// Delete a room with its history
 #[utoipa::path(delete, path = "/v1/rooms/{kind}/{id}", tag = "admin", params(RoomPath), responses((status = 204, description = "Deleted")))]
-pub async fn delete_room(api: Api) -> Result<StatusCode, Problem> {
+pub async fn delete_room(api: ApiRequest) -> Result<StatusCode, Problem> {
     api.requester.delete_room(api.room()?).await?;
     Ok(StatusCode::NO_CONTENT)
 }
@@ -89,14 +89,14 @@ pub async fn delete_room(api: Api) -> Result<StatusCode, Problem> {
 /// Who has come to a room
 #[utoipa::path(get, path = "/v1/rooms/{kind}/{id}/members", tag = "admin", params(RoomPath),
     responses((status = 200, description = "In order of first arrival", body = Members)))]
-pub async fn list_members(api: Api) -> Result<Json<Members>, Problem> {
+pub async fn list_members(api: ApiRequest) -> Result<Json<Members>, Problem> {
     Ok(Json(api.requester.list_members(api.room()?).await?.into_iter().collect()))
 }
 
 /// Turn a user out, and void their passes and older tokens for this room
 #[utoipa::path(delete, path = "/v1/rooms/{kind}/{id}/members/{user}", tag = "admin", params(RoomPath, ("user" = String, Path)),
     responses((status = 204, description = "Removed")))]
-pub async fn remove_member(api: Api) -> Result<StatusCode, Problem> {
+pub async fn remove_member(api: ApiRequest) -> Result<StatusCode, Problem> {
     api.requester.remove_member(api.room()?, api.segment("user")?).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 
 use super::Problem;
 use super::body::{read_body, read_object};
-use super::request::{Api, RoomPath};
+use super::request::{ApiRequest, RoomPath};
 use crate::operations::{ForkRequest, ForkedRoom, NewDocument, OperationError, OperationResult, Patch};
 use crate::workers::json::Document;
 
@@ -56,7 +56,7 @@ pub struct Merge {
 #[utoipa::path(get, path = "/v1/rooms/{kind}/{id}/doc", tag = "documents",
     params(RoomPath, ("revision" = Option<u64>, Query, description = "An earlier revision, which needs `write`")),
     responses((status = 200, description = "The revision is also the ETag", body = Document)))]
-pub async fn get_document(api: Api) -> Result<Response, Problem> {
+pub async fn get_document(api: ApiRequest) -> Result<Response, Problem> {
     let (revision, json) = api.requester.read_json(api.room()?, ready(api.query.number("revision"))).await?;
     Ok((etag(revision), [(header::CONTENT_TYPE, "application/json")], json).into_response())
 }
@@ -65,7 +65,7 @@ pub async fn get_document(api: Api) -> Result<Response, Problem> {
 #[utoipa::path(put, path = "/v1/rooms/{kind}/{id}/doc", tag = "documents", request_body = Object,
     params(RoomPath, ("text" = Option<Vec<String>>, Query, description = "JSON Pointers to the strings that become `text()`; `*` is any key")),
     responses((status = 201, description = "Created", body = Revision), (status = 409, description = "The room has content")))]
-pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, Problem> {
+pub async fn create_document(api: ApiRequest, body: Body) -> Result<impl IntoResponse, Problem> {
     let document = async {
         let texts = api.query.all("text").map(PointerBuf::parse).collect::<Result<Vec<_>, _>>();
         let texts =
@@ -82,7 +82,7 @@ pub async fn create_document(api: Api, body: Body) -> Result<impl IntoResponse, 
     request_body(content = Vec<Object>, content_type = "application/json-patch+json"),
     responses((status = 200, description = "Stored", body = Revision), (status = 409, description = "The patch does not fit the document"),
         (status = 412, description = "The room has moved on")))]
-pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
+pub async fn patch_document(api: ApiRequest, body: Body) -> Result<Revision, Problem> {
     let patch = async {
         let expected_revisions = if_match(&api)?;
         Ok(Patch { expected_revisions, json: read_body(body, api.limits.update_bytes as usize).await? })
@@ -94,7 +94,7 @@ pub async fn patch_document(api: Api, body: Body) -> Result<Revision, Problem> {
 #[utoipa::path(get, path = "/v1/rooms/{kind}/{id}/yjs", tag = "documents",
     params(RoomPath, ("revision" = Option<u64>, Query, description = "An earlier revision, which needs `write`")),
     responses((status = 200, description = "The revision is the ETag", content_type = "application/octet-stream")))]
-pub async fn get_yjs(api: Api) -> Result<impl IntoResponse, Problem> {
+pub async fn get_yjs(api: ApiRequest) -> Result<impl IntoResponse, Problem> {
     let (revision, update) = api.requester.read_yjs(api.room()?, ready(api.query.number("revision"))).await?;
     Ok((etag(revision), update))
 }
@@ -102,7 +102,7 @@ pub async fn get_yjs(api: Api) -> Result<impl IntoResponse, Problem> {
 /// Merge a Yjs v1 update into a room, creating it if need be
 #[utoipa::path(post, path = "/v1/rooms/{kind}/{id}/yjs", tag = "documents", params(RoomPath),
     request_body(content_type = "application/octet-stream"), responses((status = 200, description = "Stored", body = Revision)))]
-pub async fn apply_yjs(api: Api, body: Body) -> Result<Revision, Problem> {
+pub async fn apply_yjs(api: ApiRequest, body: Body) -> Result<Revision, Problem> {
     let update = read_body(body, api.limits.room_bytes as usize);
     Ok(Revision { revision: api.requester.apply_yjs(api.room()?, update).await? })
 }
@@ -110,7 +110,7 @@ pub async fn apply_yjs(api: Api, body: Body) -> Result<Revision, Problem> {
 /// Copy a room into a new one that can be merged back
 #[utoipa::path(post, path = "/v1/rooms/{kind}/{id}/fork", tag = "documents", params(RoomPath), request_body = Fork,
     responses((status = 200, description = "The new room's revision", body = Forked), (status = 409, description = "The target has content")))]
-pub async fn fork(api: Api, body: Body) -> Result<Json<Forked>, Problem> {
+pub async fn fork(api: ApiRequest, body: Body) -> Result<Json<Forked>, Problem> {
     let request = async {
         let Fork { to, revision, name, secret } = read_object(body).await?;
         let to = RoomName::parse(&to).map_err(|error| OperationError::in_field("to", error))?;
@@ -123,7 +123,7 @@ pub async fn fork(api: Api, body: Body) -> Result<Json<Forked>, Problem> {
 /// Bring another room's edits into this one
 #[utoipa::path(post, path = "/v1/rooms/{kind}/{id}/merge", tag = "documents", params(RoomPath), request_body = Merge,
     responses((status = 200, description = "Stored", body = Revision)))]
-pub async fn merge(api: Api, body: Body) -> Result<Revision, Problem> {
+pub async fn merge(api: ApiRequest, body: Body) -> Result<Revision, Problem> {
     let from = async {
         let Merge { from } = read_object(body).await?;
         RoomName::parse(&from).map_err(|error| OperationError::in_field("from", error))
@@ -136,7 +136,7 @@ fn etag(revision: u64) -> [(header::HeaderName, String); 1] {
 }
 
 /// The revisions that `If-Match` allows, or `None` for any. Quotes are optional, and a proxy may have added `W/`.
-fn if_match(api: &Api) -> OperationResult<Option<Vec<u64>>> {
+fn if_match(api: &ApiRequest) -> OperationResult<Option<Vec<u64>>> {
     let Some(list) =
         api.headers.get(header::IF_MATCH).map(|value| value.to_str().unwrap_or("")).filter(|list| *list != "*")
     else {

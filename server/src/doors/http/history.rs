@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::Problem;
 use super::body::read_object;
 use super::documents::Revision;
-use super::request::{Api, RoomPath};
+use super::request::{ApiRequest, RoomPath};
 use crate::clock;
 use crate::operations::{HistoryEntry, HistoryQuery};
 
@@ -40,7 +40,7 @@ pub struct NewVersion {
     params(RoomPath, ("before" = Option<u64>, Query, description = "For the next page: the `from` of the last stretch"),
         ("limit" = Option<u32>, Query, description = "50 by default, 1000 at most")),
     responses((status = 200, description = "One page", body = Vec<HistoryEntryResponse>)))]
-pub async fn list_history(api: Api) -> Result<Json<Vec<HistoryEntryResponse>>, Problem> {
+pub async fn list_history(api: ApiRequest) -> Result<Json<Vec<HistoryEntryResponse>>, Problem> {
     let query = async { Ok(HistoryQuery { before: api.query.number("before")?, limit: api.query.number("limit")? }) };
     let entries = api.requester.list_history(api.room()?, query).await?;
     let response = |HistoryEntry { from, to, at, users, label }| HistoryEntryResponse {
@@ -56,7 +56,7 @@ pub async fn list_history(api: Api) -> Result<Json<Vec<HistoryEntryResponse>>, P
 /// Name a revision, which keeps it for good
 #[utoipa::path(post, path = "/v1/rooms/{kind}/{id}/versions", tag = "history", params(RoomPath), request_body = NewVersion,
     responses((status = 200, description = "The revision that was named", body = Revision)))]
-pub async fn save_version(api: Api, body: Body) -> Result<Revision, Problem> {
+pub async fn save_version(api: ApiRequest, body: Body) -> Result<Revision, Problem> {
     let input = async { read_object(body).await.map(|NewVersion { label, revision }| (label, revision)) };
     Ok(Revision { revision: api.requester.save_version(api.room()?, input).await? })
 }
@@ -64,7 +64,7 @@ pub async fn save_version(api: Api, body: Body) -> Result<Revision, Problem> {
 /// Make the document equal to an earlier revision, by a new edit
 #[utoipa::path(post, path = "/v1/rooms/{kind}/{id}/restore", tag = "history", params(RoomPath), request_body = Revision,
     responses((status = 200, description = "The new revision", body = Revision)))]
-pub async fn restore(api: Api, body: Body) -> Result<Revision, Problem> {
+pub async fn restore(api: ApiRequest, body: Body) -> Result<Revision, Problem> {
     let earlier = async { read_object(body).await.map(|Revision { revision }| revision) };
     Ok(Revision { revision: api.requester.restore(api.room()?, earlier).await? })
 }

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::Problem;
 use super::body::{present, read_object};
-use super::request::{Api, RoomPath};
+use super::request::{ApiRequest, RoomPath};
 use crate::clock;
 use crate::operations::RoomParticipants;
 
@@ -40,7 +40,7 @@ struct Participant {
 /// Appear in a room, or stay in it
 #[utoipa::path(post, path = "/presence/rooms/{kind}/{id}/heartbeat", tag = "presence", params(RoomPath),
     request_body = Option<Heartbeat>, responses((status = 200, description = "Who is here", body = RoomPresence)))]
-pub async fn heartbeat(api: Api, body: Body) -> Result<Json<RoomPresence>, Problem> {
+pub async fn heartbeat(api: ApiRequest, body: Body) -> Result<Json<RoomPresence>, Problem> {
     let input = async { Ok((api.room()?, read_object::<Heartbeat>(body).await?.metadata)) };
     Ok(Json(api.requester.heartbeat(input).await?.into()))
 }
@@ -48,14 +48,14 @@ pub async fn heartbeat(api: Api, body: Body) -> Result<Json<RoomPresence>, Probl
 /// See who is in a room, without appearing
 #[utoipa::path(get, path = "/presence/rooms/{kind}/{id}", tag = "presence", params(RoomPath),
     responses((status = 200, description = "Who is here", body = RoomPresence)))]
-pub async fn get_presence(api: Api) -> Result<Json<RoomPresence>, Problem> {
+pub async fn get_presence(api: ApiRequest) -> Result<Json<RoomPresence>, Problem> {
     Ok(Json(api.requester.participants(ready(api.room())).await?.into()))
 }
 
 /// End the caller's heartbeat entry. Their open sockets stay
 #[utoipa::path(delete, path = "/presence/rooms/{kind}/{id}", tag = "presence", params(RoomPath),
     responses((status = 204, description = "Whether or not there was one")))]
-pub async fn leave(api: Api) -> Result<StatusCode, Problem> {
+pub async fn leave(api: ApiRequest) -> Result<StatusCode, Problem> {
     api.requester.end_heartbeat(ready(api.room())).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -25,7 +25,7 @@ pub struct RoomPath {
     id: String,
 }
 
-pub struct Api {
+pub struct ApiRequest {
     pub requester: Requester,
     pub limits: Limits,
     pub query: Query,
@@ -34,7 +34,7 @@ pub struct Api {
     path: Option<Vec<(String, String)>>,
 }
 
-impl FromRequestParts<Arc<Doors>> for Api {
+impl FromRequestParts<Arc<Doors>> for ApiRequest {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, doors: &Arc<Doors>) -> Result<Self, Problem> {
@@ -46,7 +46,7 @@ impl FromRequestParts<Arc<Doors>> for Api {
             .map(|(_, token)| token.trim().into());
         let caller = caller_from(token, &query, doors.open_mode);
         let requester = doors.operations.authenticate(caller, credentials(&parts.headers)).await;
-        // `expired` would be 410, and a client fetches a new token on 401.
+        // An expired token is a 401. The status of `expired`, 410, is for invites and revisions.
         let requester = requester.map_err(|error| {
             if error.code == Code::Expired { Code::Unauthenticated.because(error.message) } else { error }
         })?;
@@ -56,7 +56,7 @@ impl FromRequestParts<Arc<Doors>> for Api {
     }
 }
 
-impl Api {
+impl ApiRequest {
     pub fn segment(&self, name: &str) -> OperationResult<&str> {
         // An application that nests the relay may have parameters of its own further out.
         let found = self.path.iter().flatten().rfind(|(key, _)| key == name);

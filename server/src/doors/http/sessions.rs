@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::Problem;
 use super::admin::Members;
 use super::body::{present, read_object};
-use super::request::Api;
+use super::request::ApiRequest;
 use crate::operations::{InviteTerms, OperationError, OperationResult};
 
 #[derive(Deserialize, ToSchema)]
@@ -40,7 +40,7 @@ pub struct PassResponse {
 /// Make a pass that lets anyone in for a while
 #[utoipa::path(post, path = "/v1/sessions/{code}/invites", tag = "sessions", params(("code" = String, Path)),
     request_body = Option<NewInvite>, responses((status = 200, description = "The invite's pass", body = PassResponse)))]
-pub async fn create_invite(api: Api, body: Body) -> Result<Json<PassResponse>, Problem> {
+pub async fn create_invite(api: ApiRequest, body: Body) -> Result<Json<PassResponse>, Problem> {
     let terms = async {
         let NewInvite { expires_in_seconds, access } = read_object(body).await?;
         Ok(InviteTerms { expires_in_seconds, access })
@@ -51,7 +51,7 @@ pub async fn create_invite(api: Api, body: Body) -> Result<Json<PassResponse>, P
 /// Replace the secret, voiding all passes and invites. For the session's creator only
 #[utoipa::path(put, path = "/v1/sessions/{code}/secret", tag = "sessions", params(("code" = String, Path)),
     request_body = NewSecret, responses((status = 200, description = "The creator's new pass", body = PassResponse)))]
-pub async fn set_secret(api: Api, body: Body) -> Result<Json<PassResponse>, Problem> {
+pub async fn set_secret(api: ApiRequest, body: Body) -> Result<Json<PassResponse>, Problem> {
     let secret = async {
         let NewSecret { secret } = read_object(body).await?;
         secret.ok_or_else(|| OperationError::invalid("secret", "`secret` is missing: give a string, or null for none"))
@@ -62,12 +62,12 @@ pub async fn set_secret(api: Api, body: Body) -> Result<Json<PassResponse>, Prob
 /// Who has come to a session
 #[utoipa::path(get, path = "/v1/sessions/{code}/members", tag = "sessions", params(("code" = String, Path)),
     responses((status = 200, description = "In order of first arrival", body = Members)))]
-pub async fn list_session_members(api: Api) -> Result<Json<Members>, Problem> {
+pub async fn list_session_members(api: ApiRequest) -> Result<Json<Members>, Problem> {
     Ok(Json(api.requester.list_session_members(session(&api)?).await?.into_iter().collect()))
 }
 
 /// The session of the path.
-fn session(api: &Api) -> OperationResult<RoomName> {
+fn session(api: &ApiRequest) -> OperationResult<RoomName> {
     let code = session_code::parse(api.segment("code")?).map_err(|error| OperationError::in_field("code", error))?.code;
     Ok(RoomName::new(SESSION_KIND, &code)?)
 }

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::Problem;
 use super::body::read_object;
-use super::request::Api;
+use super::request::ApiRequest;
 use crate::clock;
 use crate::operations::{Choice, Status, StatusReport};
 
@@ -66,14 +66,14 @@ pub struct Statuses {
 
 /// The caller's status
 #[utoipa::path(get, path = "/presence/my", tag = "status", responses((status = 200, description = "The status", body = MyStatus)))]
-pub async fn get_my_status(api: Api) -> Result<Json<MyStatus>, Problem> {
+pub async fn get_my_status(api: ApiRequest) -> Result<Json<MyStatus>, Problem> {
     Ok(Json(api.requester.own_status().await?.into()))
 }
 
 /// Choose a status for a while
 #[utoipa::path(put, path = "/presence/my", tag = "status", request_body = NewOverride,
     responses((status = 200, description = "The status", body = MyStatus)))]
-pub async fn set_override(api: Api, body: Body) -> Result<Json<MyStatus>, Problem> {
+pub async fn set_override(api: ApiRequest, body: Body) -> Result<Json<MyStatus>, Problem> {
     let input = async {
         let NewOverride { status, until_utc } = read_object(body).await?;
         Ok((status, until_utc.map(|until| until.timestamp_millis().max(0) as Millis)))
@@ -83,14 +83,14 @@ pub async fn set_override(api: Api, body: Body) -> Result<Json<MyStatus>, Proble
 
 /// Go back to the automatic status
 #[utoipa::path(delete, path = "/presence/my/override", tag = "status", responses((status = 200, description = "The status", body = MyStatus)))]
-pub async fn clear_override(api: Api) -> Result<Json<MyStatus>, Problem> {
+pub async fn clear_override(api: ApiRequest) -> Result<Json<MyStatus>, Problem> {
     Ok(Json(api.requester.clear_override().await?.into()))
 }
 
 /// Stay online without a socket
 #[utoipa::path(post, path = "/presence/my/poll", tag = "status", request_body = Option<Poll>,
     responses((status = 200, description = "The status", body = MyStatus)))]
-pub async fn poll(api: Api, body: Body) -> Result<Json<MyStatus>, Problem> {
+pub async fn poll(api: ApiRequest, body: Body) -> Result<Json<MyStatus>, Problem> {
     let idle_seconds = async { Ok(read_object::<Poll>(body).await?.idle_seconds) };
     Ok(Json(api.requester.poll_status(idle_seconds).await?.into()))
 }
@@ -98,14 +98,14 @@ pub async fn poll(api: Api, body: Body) -> Result<Json<MyStatus>, Problem> {
 /// Another user's status
 #[utoipa::path(get, path = "/presence/users/{id}", tag = "status", params(("id" = String, Path)),
     responses((status = 200, description = "Offline if unknown or hidden", body = UserStatus)))]
-pub async fn get_status(api: Api) -> Result<Json<UserStatus>, Problem> {
+pub async fn get_status(api: ApiRequest) -> Result<Json<UserStatus>, Problem> {
     Ok(Json(api.requester.user_status(ready(api.segment("id").map(String::from))).await?.into()))
 }
 
 /// Several users' status
 #[utoipa::path(post, path = "/presence/users/batch", tag = "status", request_body = Batch,
     responses((status = 200, description = "Offline if unknown or hidden", body = Statuses)))]
-pub async fn get_statuses(api: Api, body: Body) -> Result<Json<Statuses>, Problem> {
+pub async fn get_statuses(api: ApiRequest, body: Body) -> Result<Json<Statuses>, Problem> {
     let users = async { Ok(read_object::<Batch>(body).await?.user_ids) };
     Ok(Json(Statuses { users: api.requester.user_statuses(users).await?.into_iter().map(UserStatus::from).collect() }))
 }

@@ -62,11 +62,11 @@ pub fn sync(step: Sync, payload: &[u8]) -> WireMessage {
 
 /// An update that is not copied.
 pub fn large_update(shared: Vec<Bytes>) -> WireMessage {
-    let mut parcel = WireMessage { head: Vec::new(), shared };
-    for number in [SYNC, Sync::Update as u64, parcel.len() as u64] {
-        varint::write(&mut parcel.head, number);
+    let mut message = WireMessage { head: Vec::new(), shared };
+    for number in [SYNC, Sync::Update as u64, message.len() as u64] {
+        varint::write(&mut message.head, number);
     }
-    parcel
+    message
 }
 
 pub fn awareness(entries: &[Awareness]) -> WireMessage {

@@ -178,7 +178,7 @@ impl World {
         }
         let states: Vec<(usize, Vec<u8>)> =
             self.peers.iter_mut().enumerate().filter_map(|(index, peer)| Some((index, peer.encode()?))).collect();
-        assert!(states.len() >= self.peers.len() - 1, "a peer could not open the room in calm weather");
+        assert!(states.len() >= self.peers.len() - 1, "a peer could not open the room once the faults had stopped");
         for (index, state) in &states {
             let (peer, replica) =
                 (&self.peers[*index], DocumentState { snapshot: state.clone().into(), ..DocumentState::empty(0) });

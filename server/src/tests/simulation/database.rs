@@ -42,23 +42,23 @@ impl Stored {
 impl World {
     pub fn run_job(&mut self, tenant: usize, job: Job) -> Outcome {
         let failure = Code::Unavailable.because("the database failed");
-        let luck = if self.calm { 99 } else { self.pick(100) };
+        let roll = if self.calm { 99 } else { self.pick(100) };
         let replays = self.pick(2) == 0;
         let stored = &mut self.database[tenant];
         match job {
-            Job::Open if luck == 0 => Outcome::Opened(Err(failure)),
+            Job::Open if roll == 0 => Outcome::Opened(Err(failure)),
             Job::Open => Outcome::Opened(Ok(stored.header.as_mut().map(|header| {
                 header.fence += 1;
                 Header { was_open: std::mem::replace(&mut header.was_open, true), ..header.clone() }
             }))),
-            Job::Load(_) if luck == 0 => Outcome::Loaded(Err(failure)),
+            Job::Load(_) if roll == 0 => Outcome::Loaded(Err(failure)),
             Job::Load(_) => Outcome::Loaded(Ok(stored.state())),
             Job::Create { .. } if stored.header.is_some() => Outcome::Created(Ok(None)),
             Job::Create { .. } => {
                 stored.header = Some(Header { was_open: true, ..Header::default() });
-                Outcome::Created(if luck < 5 { Err(failure) } else { Ok(Some(Header::default())) })
+                Outcome::Created(if roll < 5 { Err(failure) } else { Ok(Some(Header::default())) })
             }
-            Job::Append(..) if luck < 2 => {
+            Job::Append(..) if roll < 2 => {
                 self.count("fault: failed commit");
                 Outcome::Appended(Err(failure))
             }
@@ -73,7 +73,7 @@ impl World {
                         .for_each(|entry| stored.log.push((stored.head().after(&entry.update), entry.update)));
                     self.count("check: no gap in revisions");
                 }
-                if luck == 2 {
+                if roll == 2 {
                     self.count("fault: commit reported as failed");
                     return Outcome::Appended(Err(failure));
                 }
@@ -83,7 +83,7 @@ impl World {
                 let since = request
                     .since
                     .filter(|since| since.revision < state.at.revision && stored.has(*since) && stored.has(state.at));
-                // No run is long enough to fall that far behind, so the dice decide.
+                // No run is long enough to fall that far behind, so the seed decides.
                 if let Some(since) =
                     since.filter(|since| replays && state.at.revision - since.revision <= REPLAY_REVISIONS)
                 {

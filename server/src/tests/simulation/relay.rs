@@ -20,8 +20,8 @@ const LEASE_MS: Millis = MAX_TTL_MS as Millis;
 
 pub struct Running {
     pub room: Room,
-    /// Tells this life of the room from the others.
-    life: u64,
+    /// Tells this opening of the room from the others.
+    serial: u64,
     seats: BTreeMap<SeatId, (usize, Channel)>,
 }
 
@@ -102,14 +102,14 @@ impl World {
             announce_after: None,
             visibility: Arc::new(GroupVisibility),
         };
-        let (life, room) = (self.new_serial(), Room::new(Arc::new(rules), self.now, self.stale_leases_end));
-        self.rooms[tenant].get_or_insert(Running { room, life, seats: BTreeMap::new() })
+        let (serial, room) = (self.new_serial(), Room::new(Arc::new(rules), self.now, self.stale_leases_end));
+        self.rooms[tenant].get_or_insert(Running { room, serial, seats: BTreeMap::new() })
     }
 
     pub fn run_room(&mut self, tenant: usize) {
         let Some(running) = &mut self.rooms[tenant] else { return };
-        let (effects, life, seats) =
-            (running.room.advance(self.now).collect::<Vec<_>>(), running.life, running.seats.clone());
+        let (effects, serial, seats) =
+            (running.room.advance(self.now).collect::<Vec<_>>(), running.serial, running.seats.clone());
         let ended = running.room.ended_cleanly();
         for effect in effects {
             match effect {
@@ -123,7 +123,7 @@ impl World {
                 Effect::Run(job) => drop(self.in_order(0, move |world| {
                     let outcome = world.run_job(tenant, job);
                     world.in_order(0, move |world| {
-                        if let Some(running) = world.rooms[tenant].as_mut().filter(|running| running.life == life) {
+                        if let Some(running) = world.rooms[tenant].as_mut().filter(|running| running.serial == serial) {
                             running.room.handle_outcome(world.now, outcome);
                             world.run_room(tenant);
                         }

@@ -1,4 +1,4 @@
-//! The clock, the dice, and the script of one run.
+//! The clock, the random choices, and the script of one run.
 
 use std::collections::BTreeMap;
 
