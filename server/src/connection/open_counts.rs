@@ -20,15 +20,15 @@ pub struct OpenCounts {
 }
 
 /// Counts as one until it is dropped.
-pub struct CountGuard(Arc<OpenCounts>, [Account; 2]);
+pub struct CountGuard(Arc<OpenCounts>, Arc<Person>);
 
 impl OpenCounts {
     pub fn new(what: &'static str, per_user: u32, per_tenant: Option<u32>) -> Arc<Self> {
         Arc::new(Self { what, per_user, per_tenant, counts: Mutex::default() })
     }
 
-    pub fn take(self: &Arc<Self>, person: &Person) -> Result<CountGuard, Error> {
-        let accounts = [(person.tenant.clone(), Some(person.user.clone())), (person.tenant.clone(), None)];
+    pub fn take(self: &Arc<Self>, person: &Arc<Person>) -> Result<CountGuard, Error> {
+        let accounts = accounts_of(person);
         let mut counts = self.counts.lock();
         for (account, (whose, limit)) in
             accounts.iter().zip([("user", Some(self.per_user)), ("tenant", self.per_tenant)])
@@ -38,19 +38,23 @@ impl OpenCounts {
                     .because(format!("this {whose} has {limit} {} open, which is the limit: close some", self.what)));
             }
         }
-        accounts.iter().for_each(|account| *counts.entry(account.clone()).or_default() += 1);
-        Ok(CountGuard(self.clone(), accounts))
+        accounts.into_iter().for_each(|account| *counts.entry(account).or_default() += 1);
+        Ok(CountGuard(self.clone(), person.clone()))
     }
 }
 
 impl Drop for CountGuard {
     fn drop(&mut self) {
         let mut counts = self.0.counts.lock();
-        for account in &self.1 {
+        for account in &accounts_of(&self.1) {
             match counts.get_mut(account) {
                 Some(count) if *count > 1 => *count -= 1,
                 _ => drop(counts.remove(account)),
             }
         }
     }
+}
+
+fn accounts_of(person: &Person) -> [Account; 2] {
+    [(person.tenant.clone(), Some(person.user.clone())), (person.tenant.clone(), None)]
 }

@@ -60,7 +60,8 @@ impl<'a> UserConnection<'a> {
         loop {
             let (pending, identity) = self.joins.pending_and_identity();
             tokio::select! {
-                Some(outcome) = pending.next(), if !pending.is_empty() => self.joins.complete(outcome).await,
+                // Boxed, or every idle connection would carry the two kilobytes that entering a room takes.
+                Some(outcome) = pending.next(), if !pending.is_empty() => Box::pin(self.joins.complete(outcome)).await,
                 message = read_after_pause(&mut self.paused_until, inbound) => {
                     if matches!(message, Err(CloseReason::Left)) {
                         self.joins.leave_all();

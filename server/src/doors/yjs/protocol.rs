@@ -34,6 +34,32 @@ impl YjsProtocol {
     pub fn new(room: Result<RoomName, Error>, caller: Caller, credentials: Credentials) -> Self {
         Self { room, caller, credentials, synced: Arc::default() }
     }
+
+    /// Admits the caller, joins their room, and waits until it has sent its content.
+    async fn handshake<'a>(
+        self,
+        connections: &'a Connections,
+        outbox: &'a Arc<Outbox>,
+        inbound: &mut impl Inbound,
+    ) -> Result<UserConnection<'a>, CloseReason> {
+        let mut user = connections.admit(self.caller, outbox).await?;
+        let authorized = user.joins().authorize(CHANNEL, self.room?, self.credentials).await;
+        // On this door `expired` would be retried, and an invite does not get better.
+        let join = authorized.map_err(|error| {
+            if error.code == Code::Expired { Code::Forbidden.because(error.message) } else { error }
+        })?;
+        join.require(Access::Read)?;
+
+        let (state_vector, early) = read_state_vector(connections, inbound).await?;
+        let document = Some(Holding { state_vector, ..Holding::default() });
+        user.joins().enter(join, JoinParams { instance: rand::random(), state: "{}".into(), document }).await?;
+        // A room ignores a seat until it has answered the join.
+        self.synced.notified().await;
+        for incoming in early {
+            forward(&mut user, outbox, incoming).await;
+        }
+        Ok(user)
+    }
 }
 
 impl Protocol for YjsProtocol {
@@ -62,22 +88,8 @@ impl Protocol for YjsProtocol {
         outbox: &Arc<Outbox>,
         inbound: &mut impl Inbound,
     ) -> Result<Infallible, CloseReason> {
-        let mut user = connections.admit(self.caller, outbox).await?;
-        let authorized = user.joins().authorize(CHANNEL, self.room?, self.credentials).await;
-        // On this door `expired` would be retried, and an invite does not get better.
-        let join = authorized.map_err(|error| {
-            if error.code == Code::Expired { Code::Forbidden.because(error.message) } else { error }
-        })?;
-        join.require(Access::Read)?;
-
-        let (state_vector, early) = read_state_vector(connections, inbound).await?;
-        let document = Some(Holding { state_vector, ..Holding::default() });
-        user.joins().enter(join, JoinParams { instance: rand::random(), state: "{}".into(), document }).await?;
-        // A room ignores a seat until it has answered the join.
-        self.synced.notified().await;
-        for incoming in early {
-            forward(&mut user, outbox, incoming).await;
-        }
+        // Boxed, so that its memory is freed once the connection is idle.
+        let mut user = Box::pin(self.handshake(connections, outbox, inbound)).await?;
         loop {
             let message = user.next(inbound).await?;
             let incoming = wire::read(&message)?;
