@@ -24,6 +24,7 @@ pub struct Config {
     pub presence_ttl: Duration,
     /// How long the log is kept.
     pub history: Duration,
+    /// Where to tell the application of changes. Without it, no events are stored or sent.
     pub webhook: Option<Webhook>,
     /// Without one, documents are built in this process, and a writer can make that take all its memory.
     pub worker: Option<Worker>,
@@ -33,9 +34,11 @@ pub struct Config {
     pub quotas: Quotas,
 }
 
+/// The receiver of the relay's webhooks.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Webhook {
+    /// An `http://` or `https://` URL that takes a POST for each event.
     pub url: String,
     /// `whsec_` and a base64 key, as Standard Webhooks has it.
     pub secret: String,
@@ -44,8 +47,10 @@ pub struct Webhook {
 }
 
 impl Webhook {
+    /// Two seconds.
     pub const DEFAULT_DEBOUNCE: Duration = Duration::from_secs(2);
 
+    /// A receiver with the default debounce.
     pub fn new(url: impl Into<String>, secret: impl Into<String>) -> Self {
         Self { url: url.into(), secret: secret.into(), debounce: Self::DEFAULT_DEBOUNCE }
     }
@@ -62,14 +67,16 @@ pub struct Worker {
 }
 
 impl Worker {
+    /// 1 GiB.
     pub const DEFAULT_MEMORY_BYTES: u64 = 1 << 30;
 
+    /// Workers with the default limit on memory.
     pub fn new(program: impl Into<PathBuf>) -> Self {
         Self { program: program.into(), memory_bytes: Self::DEFAULT_MEMORY_BYTES }
     }
 }
 
-/// Each is counted by each node for itself.
+/// Limits on what one user, tenant or socket may use. Each node counts for itself.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Quotas {
@@ -77,24 +84,31 @@ pub struct Quotas {
     pub auth_timeout: Duration,
     /// The size of the first message, which carries the token.
     pub auth_bytes: u32,
+    /// Sockets that one user may have open at once.
     pub sockets_per_user: u32,
+    /// Sockets that one tenant may have open at once. `None` is no limit.
     pub sockets_per_tenant: Option<u32>,
     /// Joins that are open at once, over all of a user's sockets.
     pub rooms_per_user: u32,
+    /// Joins that are open at once, over all of a tenant's sockets. `None` is no limit.
     pub rooms_per_tenant: Option<u32>,
-    /// A socket that sends faster is read more slowly. Nothing is dropped.
+    /// Messages from one socket. A socket that sends faster is read more slowly. Nothing is dropped.
     pub messages_per_second: NonZeroU32,
+    /// Bytes from one socket, limited in the same way.
     pub bytes_per_second: NonZeroU32,
-    /// The same, over all of a tenant's sockets.
+    /// Messages from all of a tenant's sockets. `None` is no limit.
     pub tenant_messages_per_second: Option<NonZeroU32>,
+    /// Bytes from all of a tenant's sockets. `None` is no limit.
     pub tenant_bytes_per_second: Option<NonZeroU32>,
     /// How far behind a reader may fall before it is disconnected.
     pub backlog_bytes: u32,
     /// Costly requests of one tenant that may wait for their turn.
     pub costly_queue: u32,
-    /// For one user's HTTP presence.
+    /// One user's presence heartbeats and status polls over HTTP.
     pub heartbeats_per_minute: NonZeroU32,
+    /// One user's reads of presence and status over HTTP.
     pub reads_per_minute: NonZeroU32,
+    /// One user's other changes to presence and status over HTTP.
     pub writes_per_minute: NonZeroU32,
 }
 

@@ -132,6 +132,7 @@ impl Builder {
 }
 
 impl Relay {
+    /// Begins a relay, which [`Builder::start`] then starts.
     pub fn builder(config: Config) -> Builder {
         Builder { config, authorizer: None, visibility: Arc::new(GroupVisibility) }
     }

@@ -35,6 +35,7 @@ pub trait Authorizer: Send + Sync + 'static {
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Caller {
+    /// The bearer token, if there was one.
     pub token: Option<String>,
     /// Who they say they are.
     pub user: Option<User>,

@@ -45,6 +45,7 @@ enum Command {
     Worker { memory_bytes: u64 },
 }
 
+/// Runs the command that the arguments name. It is the whole of the `coroom-relay` binary.
 pub fn main() -> ExitCode {
     let arguments = match Arguments::try_parse() {
         Ok(arguments) => arguments,
