@@ -1,6 +1,7 @@
 //! What every door gets from `connection`, shown on a transport in memory and a paused clock.
 
 use std::num::NonZeroU32;
+use std::sync::atomic::Ordering;
 
 use coroom_document::Value;
 use coroom_protocol::frame::CONNECTION;
@@ -17,6 +18,7 @@ use crate::connection::CloseReason;
 /// The clock is paused only once the database is open, since opening it has timeouts of its own.
 async fn paused_relay(configure: impl FnOnce(&mut Config)) -> TestRelay {
     let relay = TestRelay::start(configure).await;
+    relay.store.clock_is_paused.store(true, Ordering::SeqCst);
     tokio::time::pause();
     relay
 }

@@ -17,13 +17,21 @@ pub struct SpyStore {
     pub inner: Arc<dyn Store>,
     calls: Mutex<Vec<&'static str>>,
     pub failing: AtomicBool,
+    /// Keeps tokio's paused clock from moving during a call.
+    pub clock_is_paused: AtomicBool,
     /// Every call waits while a test holds this for writing.
     pub pause: tokio::sync::RwLock<()>,
 }
 
 impl SpyStore {
     pub fn new(inner: Arc<dyn Store>) -> Arc<Self> {
-        Arc::new(Self { inner, calls: Mutex::default(), failing: AtomicBool::new(false), pause: Default::default() })
+        Arc::new(Self {
+            inner,
+            calls: Mutex::default(),
+            failing: AtomicBool::new(false),
+            clock_is_paused: AtomicBool::new(false),
+            pause: Default::default(),
+        })
     }
 
     /// The calls so far, without those that the relay makes by itself.
@@ -43,7 +51,9 @@ impl SpyStore {
         }
         // A paused clock jumps to the next timeout whenever all tasks wait, unless a blocking task is running.
         let (_running, ended) = std::sync::mpsc::channel::<()>();
-        tokio::task::spawn_blocking(move || ended.recv());
+        if self.clock_is_paused.load(Ordering::SeqCst) {
+            tokio::task::spawn_blocking(move || ended.recv());
+        }
         call.await
     }
 }
