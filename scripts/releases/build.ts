@@ -5,7 +5,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rm
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { checkout } from "../checkout.ts";
-import { writeRustdocJson } from "../rustdoc-json.ts";
+import { TESTS_FEATURE, writeRustdocJson } from "../rustdoc-json.ts";
 import type { Release } from "./list.ts";
 
 export interface BuiltRelease {
@@ -67,8 +67,8 @@ function build({ version, commit }: Release, output: string): void {
     run("scripts/setup.sh", "package");
     run("npm", "run", "build");
     for (const file of PACKAGE_FILES) cpSync(join(source, file), join(output, "package", file), { recursive: true });
-    // With the examples, the dependencies have the features that the end-to-end tests compile them with.
-    run("cargo", "build", "--locked", "-p", "coroom-relay", "--bins", "--examples");
+    // With the examples and that feature, the dependencies are those that the end-to-end tests have compiled.
+    run("cargo", "build", "--locked", "-p", "coroom-relay", "--bins", "--examples", "--features", TESTS_FEATURE);
     cpSync(join(target, "debug/coroom-relay"), join(output, "coroom-relay"));
     writeRustdocJson(source, join(output, "rustdoc"), env);
   } finally {
