@@ -121,7 +121,7 @@ pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
 }
 
 /// Applies updates that have not been scanned here, and gives what they hold.
-pub(crate) fn scan_and_apply<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<Coverage, Error> {
+fn scan_and_apply<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<Coverage, Error> {
     let coverage = update::coverage_of(updates).map_err(|error| Code::Corrupt.because(error.message))?;
     update::apply_all(doc, updates).map_err(|(_, error)| error)?;
     Ok(coverage)

@@ -2,6 +2,8 @@
 //!
 //! Yjs names each piece of content by the client id of its writer and a clock, which counts that writer's pieces.
 
+use std::ops::Range;
+
 use yrs::branch::BranchID;
 use yrs::{ClientID, ID, Out, ReadTxn};
 
@@ -10,6 +12,9 @@ const FIRST_WRITER_ID: u64 = 1 << 32;
 /// Six bytes on the wire. Two writers with one id would lose edits; among 10,000 the odds of that are 1 in 88,000,
 /// where with Yjs's 32 bits they are 1 in 86.
 const PAST_WRITER_IDS: u64 = 1 << 42;
+/// Derived ids lie above the writers'. One is hashed from what is written under it, so that peers who do the same
+/// thing write the very same blocks, and the document has them once.
+pub(crate) const DERIVED_IDS: Range<u64> = PAST_WRITER_IDS..1 << 48;
 /// JavaScript's largest exact integer. yrs takes a client id on trust, so every one from outside is checked against it.
 pub(crate) const MAX_CLIENT_ID: u64 = (1 << 53) - 1;
 
@@ -21,6 +26,11 @@ pub fn writer_id(random: u64) -> u64 {
 /// The client id of the seed whose content has this digest.
 pub(crate) fn seed_id(digest: u64) -> u64 {
     digest / FIRST_WRITER_ID
+}
+
+/// The derived id of whatever has this digest.
+pub(crate) fn derived_id(digest: u64) -> u64 {
+    DERIVED_IDS.start + digest % (DERIVED_IDS.end - DERIVED_IDS.start)
 }
 
 /// The identity of a map, list or text: the same on every peer, and for as long as that value is in the document,

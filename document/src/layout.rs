@@ -10,8 +10,12 @@ pub(crate) fn new_doc(client: u64) -> Doc {
     Doc::with_options(doc_options(client))
 }
 
-/// The options of [`new_doc`].
-pub(crate) fn doc_options(client: u64) -> Options {
+/// A [`new_doc`] that does not free what is deleted.
+pub(crate) fn new_doc_keeping_deleted(client: u64) -> Doc {
+    Doc::with_options(Options { skip_gc: true, ..doc_options(client) })
+}
+
+fn doc_options(client: u64) -> Options {
     let options = Options::with_guid_and_client_id("".into(), ClientID::new(client));
     Options { offset_kind: OffsetKind::Utf16, cleanup_formatting: false, ..options }
 }

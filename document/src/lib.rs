@@ -10,6 +10,7 @@ mod bare;
 pub mod diff;
 mod edit;
 mod ids;
+mod index;
 #[cfg(feature = "relay")]
 pub mod json;
 mod layout;
@@ -20,9 +21,12 @@ pub mod patch;
 mod rebase;
 #[cfg(feature = "relay")]
 pub mod restore;
+mod revert;
 #[cfg(feature = "relay")]
 pub mod samples;
 mod seed;
+#[cfg(test)]
+mod test_peers;
 mod touch;
 pub mod update;
 mod value;

@@ -1,21 +1,23 @@
 //! Making a document equal to an earlier state of itself, by a new edit.
 //!
-//! The old state is brought up to date in one transaction, keeping deleted content, and that transaction is undone.
+//! The old state is brought up to date in one transaction, keeping deleted content, and that transaction is reverted.
 //! What never changed is untouched, so offline edits to it still merge; and no type needs code of its own.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use coroom_protocol::{Code, Error};
 use yrs::branch::{Branch, BranchPtr};
 use yrs::types::text::YChange;
-use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Options, Out, ReadTxn, Text, TextRef, Transact, UndoManager};
+use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Out, ReadTxn, Text, TextRef, Transact};
 
 use crate::bare::StoredUpdates;
 use crate::ids::writer_id;
-use crate::layout::{doc_options, new_doc};
-use crate::update;
+use crate::index::BlockIndex;
+use crate::layout::{new_doc, new_doc_keeping_deleted};
+use crate::revert::{Change, Circumstances, OthersWork, revert};
+use crate::update::{self, IdRanges};
 use crate::value::is_readable_list;
 
 /// The update that makes `live` read as `old` did, written under a client id that is drawn from `random`.
@@ -26,23 +28,17 @@ pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Byte
     if contents(&current) == wanted {
         return Ok(Bytes::from_static(update::EMPTY));
     }
-    let doc = old.apply_to(Doc::with_options(Options { skip_gc: true, ..doc_options(writer_id(random)) }))?;
-    let mut undo = UndoManager::new();
-    for (name, _) in current.transact().root_refs() {
-        undo.expand_scope(&doc, &doc.get_or_insert_map(name));
-    }
+    let doc = old.apply_to(new_doc_keeping_deleted(writer_id(random)))?;
     let mut txn = doc.transact_mut();
     update::apply(&mut txn, &current.transact().encode_state_as_update_v1(&Default::default()))?;
-    drop(txn);
-    let updates = Arc::new(Mutex::new(Vec::new()));
-    let sink = updates.clone();
-    let _ = doc.observe_update_v1("restore", move |_, event| {
-        if let Ok(mut updates) = sink.lock() {
-            updates.push(event.update.clone());
-        }
-    });
-    undo.undo_blocking();
-    let edit = update::merge(&updates.lock().map(|updates| updates.clone()).unwrap_or_default())?;
+    let circumstances = Circumstances {
+        next_id: (writer_id(random), txn.store().get_local_state()),
+        others: &OthersWork::default(),
+        wanted_later: &IdRanges::default(),
+        may_race: false,
+    };
+    let reversal = revert(&mut BlockIndex::of(&txn)?, &Change::of(&txn, &Change::default()), &circumstances);
+    let edit = reversal.update.unwrap_or_else(|| update::EMPTY.into());
     update::apply(&mut current.transact_mut(), &edit)?;
     if contents(&current) != wanted {
         return Err(Code::Corrupt

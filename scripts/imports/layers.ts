@@ -54,8 +54,8 @@ export const layout: Layout = {
       rows: [
         ["live", "patch", "restore", "samples"],
         ["json", "seed", "rebase", "touch", "operation"],
-        ["bare"],
-        ["edit"],
+        ["bare", "revert"],
+        ["edit", "index"],
         ["address"],
         ["value", "update"],
         ["ids", "layout", "diff"],

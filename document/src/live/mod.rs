@@ -17,11 +17,12 @@ use undo::Undo;
 use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, TransactionMut};
 
 use crate::address::Address;
-use crate::bare::{compacted, scan_and_apply};
+use crate::bare::compacted;
 use crate::edit::Edit;
-use crate::layout::{DATA_ROOT, new_doc};
+use crate::layout::{DATA_ROOT, new_doc_keeping_deleted};
+use crate::revert::Change;
 use crate::touch::Touch;
-use crate::update;
+use crate::update::{self, IdRanges};
 use crate::value::read_text;
 
 /// A state vector is cut to the clients that wrote most. Leaving one out only makes a diff larger.
@@ -29,7 +30,6 @@ const STATE_VECTOR_CLIENTS: usize = 128;
 
 /// One client's copy of a room's document.
 pub struct Document {
-    // Before `doc`, because it must be dropped first.
     undo: Undo,
     doc: Doc,
     data: MapRef,
@@ -42,10 +42,10 @@ pub struct Document {
 impl Document {
     /// An empty document that writes under this Yjs client id.
     pub fn new(client: u64) -> Self {
-        let doc = new_doc(client);
+        let doc = new_doc_keeping_deleted(client);
         let (data, changes) = (doc.get_or_insert_map(DATA_ROOT), Changes::default());
         changes.watch_data(&data);
-        Self { undo: Undo::new(&doc, &data), doc, data, changes, texts: Vec::new(), own_typing: None }
+        Self { undo: Undo::new(&doc), doc, data, changes, texts: Vec::new(), own_typing: None }
     }
 
     /// Starts reporting the changes of a root text, and gives its content now.
@@ -57,7 +57,6 @@ impl Document {
         if !self.texts.iter().any(|known| known == name) {
             self.texts.push(name.into());
             self.changes.watch_text(name, &text);
-            self.undo.track_root(&self.doc, &text);
         }
         Ok(read_text(&self.doc.transact(), &text))
     }
@@ -65,15 +64,17 @@ impl Document {
     /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
         self.own_typing = None;
-        scan_and_apply(&self.doc, updates).map(drop)
+        self.undo.merging(deletions_of(updates)?, || update::apply_all(&self.doc, updates)).map_err(|(_, error)| error)
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
         self.own_typing = None;
-        let mut txn = self.doc.transact_mut();
-        update::apply(&mut txn, update)?;
-        Ok(has_changed(&txn) || txn.has_missing_updates())
+        self.undo.merging(deletions_of(&[update])?, || {
+            let mut txn = self.doc.transact_mut();
+            update::apply(&mut txn, update)?;
+            Ok(has_changed(&txn) || txn.has_missing_updates())
+        })
     }
 
     /// What merges and undos have changed since this was last called.
@@ -84,8 +85,8 @@ impl Document {
     /// Carries out the edits that still fit, and gives their update. The list is left as a report of what was done:
     /// only those edits, with their present paths and the identities of their new values.
     pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
-        self.undo.begin_step(&self.doc, group);
         let mut txn = self.doc.transact_mut_with(OWN);
+        let mut conversions = Change::default();
         let typed = match (&edits[..], &mut self.own_typing) {
             // Applying an update also applies those that were waiting, which must not count as this client's.
             ([edit], Some(cache)) if !txn.has_missing_updates() => cache.follow(edit),
@@ -94,7 +95,10 @@ impl Document {
         let update = match typed {
             Some(update) if update::apply(&mut txn, &update).is_ok() => Some(update),
             _ => {
-                edits.retain_mut(|edit| edit.apply(&mut txn));
+                edits.retain_mut(|edit| {
+                    convert_plain_value(&mut txn, &mut edit.address, &self.undo, &mut conversions);
+                    edit.apply(&mut txn)
+                });
                 let update = has_changed(&txn).then(|| txn.encode_update_v1());
                 self.own_typing = match (&edits[..], &update) {
                     ([edit], Some(update)) => OwnTypingCache::learn(self.own_typing.take(), edit, update),
@@ -103,9 +107,11 @@ impl Document {
                 update
             }
         };
+        let change = Change::of(&txn, &conversions);
         drop(txn);
-        self.undo.end_step(touches);
-        update.map(Bytes::from)
+        let update = update?;
+        self.undo.record(&self.doc, change, touches, group);
+        Some(update.into())
     }
 
     /// What the next undo or redo would touch, if there is one.
@@ -172,4 +178,31 @@ impl Document {
 
 fn has_changed(txn: &TransactionMut) -> bool {
     !txn.insert_set().is_empty() || !txn.delete_set().is_empty()
+}
+
+/// Checks updates that have not been scanned here, and gives the deletions of those that have any.
+fn deletions_of<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<IdRanges>, Error> {
+    let mut deletions = Vec::new();
+    for update in updates {
+        let scan = update::scan_stored(update.as_ref()).map_err(|error| Code::Corrupt.because(error.message))?;
+        deletions.extend(Some(scan.coverage.deleted).filter(|deleted| !deleted.is_empty()));
+    }
+    Ok(deletions)
+}
+
+/// An edit inside a plain value first converts that to shared types. The conversion reads the same, and others may go on
+/// to edit in it, so it is added to `conversions`, which undo leaves. But a step that wrote the plain value has to find
+/// it again, so then the conversion is undone like any edit.
+fn convert_plain_value(txn: &mut TransactionMut, address: &mut Address, undo: &Undo, conversions: &mut Change) {
+    if address.id.is_some() || !matches!(address.find(txn), Some(Out::Any(_))) {
+        return;
+    }
+    let before = Change::everything_in(txn);
+    address.open(txn);
+    let conversion = Change::of(txn, &before);
+    let is_own = undo.has_inserted(&conversion.deleted) || !conversion.deleted.shared_with(&before.inserted).is_empty();
+    if !is_own {
+        conversions.inserted.extend(&conversion.inserted);
+        conversions.deleted.extend(&conversion.deleted);
+    }
 }

@@ -1,15 +1,15 @@
 //! Where the letters are that this client has typed into a text. yrs finds a position by walking the text from its
 //! start, but an update that names its neighbours needs no walk, and among these letters they are known.
 
-use std::ops::Range;
-
 use coroom_protocol::order::sorted;
 
 use crate::address::Address;
 use crate::diff::utf16_length;
 use crate::edit::{Action, Edit};
-use crate::update::block::{self, Id, Neighbours};
+use crate::update::block::{Block, Id, Neighbours, STRING, Span};
 use crate::update::has_insertions;
+use crate::update::scan::read_blocks;
+use crate::update::writer::write_update;
 
 /// Good only until anything else changes the document.
 pub struct OwnTypingCache {
@@ -45,8 +45,10 @@ impl OwnTypingCache {
         });
         let mut followed_by = None;
         if !insert.is_empty() {
-            let (id, neighbours) = block::read_lone(update)?;
-            (cache.next, followed_by) = (id, neighbours.right);
+            let mut blocks = Vec::new();
+            read_blocks(update, &mut |block| blocks.push(block)).ok()?;
+            let [letters] = blocks[..] else { return None };
+            (cache.next, followed_by) = (letters.span.first(), letters.neighbours.right);
         } else if has_insertions(update) {
             // Reaching the text has itself written something, and used up clocks.
             return None;
@@ -64,18 +66,20 @@ impl OwnTypingCache {
         }
         let (first, past) = self.span(index, delete)?;
         let client = self.next.0;
-        let mut update = Vec::with_capacity(48 + insert.len());
-        let mut followed_by = None;
-        if insert.is_empty() {
-            block::write_none(&mut update);
-        } else {
+        let mut letters = None;
+        if !insert.is_empty() {
             let before = self.runs[..first].last()?;
-            followed_by = before.followed_by;
-            let neighbours = Neighbours { left: Some((client, before.end()? - 1)), right: followed_by };
-            block::write_lone_text(&mut update, self.next, neighbours, insert);
+            letters = Some(Block {
+                span: Span::new(self.next, utf16_length(insert)),
+                neighbours: Neighbours { left: Some((client, before.end()? - 1)), right: before.followed_by },
+                parent: None,
+                key: None,
+                kind: STRING,
+                content: insert.as_bytes(),
+            });
         }
-        block::write_deletions(&mut update, client, &clock_ranges(&self.runs[first..past])?);
-        self.replace(first, past, insert, followed_by);
+        let update = write_update(letters.as_slice(), &spans_of(client, &self.runs[first..past])?);
+        self.replace(first, past, insert, letters.and_then(|letters| letters.neighbours.right));
         Some(update)
     }
 
@@ -144,16 +148,16 @@ impl Run {
 }
 
 /// The clocks of these runs, in order and joined where they touch. `None` if some letters are not this client's.
-fn clock_ranges(runs: &[Run]) -> Option<Vec<Range<u32>>> {
-    let mut ranges: Vec<Range<u32>> = Vec::new();
+fn spans_of(client: u64, runs: &[Run]) -> Option<Vec<Span>> {
+    let mut spans: Vec<Span> = Vec::new();
     for (clock, length) in sorted(runs.iter().map(|run| (run.clock, run.length))) {
-        let clock = clock?;
-        match ranges.last_mut() {
-            Some(last) if last.end == clock => last.end += length,
-            _ => ranges.push(clock..clock + length),
+        let span = Span::new((client, clock?), length);
+        match spans.last_mut() {
+            Some(last) if last.leads_to(span) => last.end = span.end,
+            _ => spans.push(span),
         }
     }
-    Some(ranges)
+    Some(spans)
 }
 
 #[cfg(test)]

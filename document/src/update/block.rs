@@ -1,80 +1,93 @@
-//! The bytes of a block, which is a run of content that one client wrote with consecutive clocks.
+//! A block: a run of content that one client wrote with consecutive clocks.
 //!
 //! An update is its blocks, client by client, and then the ids that it deletes. yrs keeps a block's neighbours private,
-//! so code that needs them reads and writes the bytes here.
-
-use std::ops::Range;
-
-use coroom_protocol::varint;
+//! so code that needs them gets blocks from the [scan](super::scan), and gives them to the [writer](super::writer).
 
 /// A client and a clock.
 pub type Id = (u64, u32);
 
 // A block's first byte is the kind of its content, with a flag for each optional field that follows.
-pub(super) const GC: u8 = 0;
-pub(super) const STRING: u8 = 4;
-pub(super) const SKIP: u8 = 10;
-pub(super) const CONTENT_KIND: u8 = 0x1f;
-pub(super) const HAS_KEY: u8 = 0x20;
-pub(super) const HAS_RIGHT_ORIGIN: u8 = 0x40;
-pub(super) const HAS_ORIGIN: u8 = 0x80;
+/// All that is left of content whose container has been deleted: it has no place.
+pub const COLLECTED: u8 = 0;
+/// All that is left of deleted content: its place and its length.
+pub const DELETED: u8 = 1;
+pub const LEGACY_JSON: u8 = 2;
+pub const BYTES: u8 = 3;
+pub const STRING: u8 = 4;
+pub const EMBED: u8 = 5;
+pub const FORMAT: u8 = 6;
+pub const CONTAINER: u8 = 7;
+pub const VALUES: u8 = 8;
+pub const SUBDOCUMENT: u8 = 9;
+/// Clocks that the update leaves out.
+pub const SKIP: u8 = 10;
+pub const CONTENT_KIND: u8 = 0x1f;
+pub const HAS_KEY: u8 = 0x20;
+pub const HAS_RIGHT_ORIGIN: u8 = 0x40;
+pub const HAS_ORIGIN: u8 = 0x80;
 
-/// An update that starts so has one client, with one block.
-const ONE_BLOCK: &[u8] = &[1, 1];
+/// The content of a [`CONTAINER`] that is a `Y.Map`.
+pub const MAP_CONTAINER: &[u8] = &[1];
+
+/// Consecutive clocks of one client. It is never empty.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub client: u64,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new((client, start): Id, length: u32) -> Self {
+        Self { client, start, end: start + length }
+    }
+
+    pub fn first(self) -> Id {
+        (self.client, self.start)
+    }
+
+    pub fn last(self) -> Id {
+        (self.client, self.end - 1)
+    }
+
+    pub fn length(self) -> u32 {
+        self.end - self.start
+    }
+
+    pub fn contains(self, (client, clock): Id) -> bool {
+        self.client == client && (self.start..self.end).contains(&clock)
+    }
+
+    /// Whether `next` starts at the clock after this one's last.
+    pub fn leads_to(self, next: Self) -> bool {
+        (self.client, self.end) == next.first()
+    }
+}
 
 /// What lay on either side of a block when it was written. Yjs calls these its origin and its right origin.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Neighbours {
     pub left: Option<Id>,
     pub right: Option<Id>,
 }
 
-/// The id and neighbours of an update's block, if it has exactly one.
-pub fn read_lone(update: &[u8]) -> Option<(Id, Neighbours)> {
-    let rest = &mut update.strip_prefix(ONE_BLOCK)?;
-    let id = read_id(rest)?;
-    let info = *rest.split_off_first()?;
-    let left = if info & HAS_ORIGIN == 0 { None } else { Some(read_id(rest)?) };
-    let right = if info & HAS_RIGHT_ORIGIN == 0 { None } else { Some(read_id(rest)?) };
-    Some((id, Neighbours { left, right }))
+/// What a block lies in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Parent<Name> {
+    Root(Name),
+    Container(Id),
 }
 
-/// Starts an update that inserts nothing.
-pub fn write_none(update: &mut Vec<u8>) {
-    update.push(0);
-}
-
-/// Starts an update whose one block is `text`. It must have a neighbour, from which it takes its parent.
-pub fn write_lone_text(update: &mut Vec<u8>, id: Id, Neighbours { left, right }: Neighbours, text: &str) {
-    update.extend_from_slice(ONE_BLOCK);
-    write_id(update, id);
-    update.push(STRING | left.map_or(0, |_| HAS_ORIGIN) | right.map_or(0, |_| HAS_RIGHT_ORIGIN));
-    for neighbour in [left, right].into_iter().flatten() {
-        write_id(update, neighbour);
-    }
-    varint::write_bytes(update, text.as_bytes());
-}
-
-/// Ends an update with the clocks of one client that it deletes, which must be in order.
-pub fn write_deletions(update: &mut Vec<u8>, client: u64, clocks: &[Range<u32>]) {
-    if clocks.is_empty() {
-        update.push(0);
-        return;
-    }
-    update.push(1);
-    varint::write(update, client);
-    varint::write(update, clocks.len() as u64);
-    for range in clocks {
-        varint::write(update, range.start.into());
-        varint::write(update, range.len() as u64);
-    }
-}
-
-fn read_id(update: &mut &[u8]) -> Option<Id> {
-    Some((varint::read(update)?, varint::read(update)?.try_into().ok()?))
-}
-
-fn write_id(update: &mut Vec<u8>, (client, clock): Id) {
-    varint::write(update, client);
-    varint::write(update, clock.into());
+/// A block, with all that an update says of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block<'a> {
+    pub span: Span,
+    pub neighbours: Neighbours,
+    /// Only a block without neighbours names its parent. Any other has theirs.
+    pub parent: Option<Parent<&'a str>>,
+    /// Present for an entry of a map. As with the parent, a block with neighbours has their key, and this is empty.
+    pub key: Option<&'a str>,
+    pub kind: u8,
+    /// Without the length that stands before a [`STRING`], or the count before [`VALUES`].
+    pub content: &'a [u8],
 }

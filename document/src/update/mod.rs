@@ -2,14 +2,17 @@
 
 pub(crate) mod block;
 mod coverage;
-mod scan;
+mod id_ranges;
+pub(crate) mod scan;
+pub(crate) mod writer;
 
 pub use block::Id;
 use coroom_protocol::order::sorted;
 use coroom_protocol::{Code, Error, varint};
+pub use coverage::Coverage;
 pub(crate) use coverage::state_vector;
-pub use coverage::{Coverage, IdRanges};
-pub use scan::{Block, MAX_PIECES, Place, Scan, scan, scan_blocks, scan_stored};
+pub use id_ranges::IdRanges;
+pub use scan::{MAX_PIECES, Place, PlacedBlock, Scan, scan, scan_blocks, scan_stored};
 use yrs::updates::decoder::Decode;
 use yrs::{ReadTxn, Transact};
 

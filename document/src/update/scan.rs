@@ -1,4 +1,5 @@
-//! Walks an update's structure before yrs sees it, because yrs trusts counts, lengths and depth.
+//! The one reader of an update's blocks. It sees every update before yrs does, because yrs trusts counts, lengths and
+//! depth.
 //!
 //! The walk recurses no deeper than the nesting limit, and allocates only for bytes that are really there.
 
@@ -6,7 +7,10 @@ use std::collections::BTreeSet;
 
 use coroom_protocol::{Code, Error, Limits, varint};
 
-use super::block::{CONTENT_KIND, GC, HAS_KEY, HAS_ORIGIN, HAS_RIGHT_ORIGIN, Id, SKIP, STRING};
+use super::block::{
+    BYTES, Block, COLLECTED, CONTAINER, CONTENT_KIND, DELETED, EMBED, FORMAT, HAS_KEY, HAS_ORIGIN, HAS_RIGHT_ORIGIN,
+    Id, LEGACY_JSON, Neighbours, Parent, SKIP, STRING, SUBDOCUMENT, Span, VALUES,
+};
 use super::coverage::Coverage;
 use crate::diff::utf16_length;
 use crate::ids::MAX_CLIENT_ID;
@@ -41,9 +45,9 @@ pub enum Place {
     Beside(Id),
 }
 
-/// A run of content that one client wrote with consecutive clocks.
+/// The ids and the place of a block, which is a run of content that one client wrote with consecutive clocks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Block {
+pub struct PlacedBlock {
     /// The id of its first piece.
     pub id: Id,
     /// The clock after its last.
@@ -54,17 +58,36 @@ pub struct Block {
 
 /// For an update that is not in a room yet.
 pub fn scan(update: &[u8], nesting: u32) -> Result<Scan, Error> {
-    Walk { rest: update, nesting, pieces_left: MAX_PIECES, found: Scan::default(), visit: &mut |_| {} }.run()
+    Walk { nesting, pieces_left: MAX_PIECES, ..Walk::new(update, &mut |_| {}) }.run()
 }
 
 /// For what a room has taken, under whatever limits it had then.
 pub fn scan_stored(update: &[u8]) -> Result<Scan, Error> {
-    scan_blocks(update, &mut |_| {})
+    read_blocks(update, &mut |_| {})
 }
 
-/// [`scan_stored`], showing each block to `visit` on the way.
-pub fn scan_blocks(update: &[u8], visit: &mut dyn FnMut(Block)) -> Result<Scan, Error> {
-    Walk { rest: update, nesting: Limits::MAX_NESTING, pieces_left: usize::MAX, found: Scan::default(), visit }.run()
+/// [`scan_stored`], showing where each block lies to `visit` on the way.
+pub fn scan_blocks(update: &[u8], visit: &mut dyn FnMut(PlacedBlock)) -> Result<Scan, Error> {
+    read_blocks(update, &mut |Block { span, neighbours, parent, .. }| {
+        let place = match (neighbours.left.or(neighbours.right), parent) {
+            (Some(id), _) => Place::Beside(id),
+            (None, Some(Parent::Container(id))) => Place::Inside(id),
+            (None, _) => Place::Top,
+        };
+        visit(PlacedBlock { id: span.first(), end: span.end, place });
+    })
+}
+
+/// [`scan_stored`], showing each whole block to `visit` on the way.
+pub(crate) fn read_blocks<'a>(update: &'a [u8], visit: &mut dyn FnMut(Block<'a>)) -> Result<Scan, Error> {
+    Walk::new(update, visit).run()
+}
+
+/// What is left of the content of a [`VALUES`] block after its first `count` values.
+pub(crate) fn after_values(content: &[u8], count: u32) -> &[u8] {
+    let visit = &mut |_| {};
+    let mut walk = Walk::new(content, visit);
+    if (0..count).all(|_| walk.value(0).is_ok()) { walk.rest } else { &[] }
 }
 
 /// What was read, or why the update is refused.
@@ -73,15 +96,19 @@ type Checked<T> = Result<T, &'static str>;
 const CUT_SHORT: &str = "it is cut short";
 const TOO_MANY: &str = "the edit has over a million objects, arrays, texts and writers: use fewer, or several rooms";
 
-struct Walk<'a> {
+struct Walk<'a, 'v> {
     rest: &'a [u8],
     nesting: u32,
     pieces_left: usize,
     found: Scan,
-    visit: &'a mut dyn FnMut(Block),
+    visit: &'v mut dyn FnMut(Block<'a>),
 }
 
-impl<'a> Walk<'a> {
+impl<'a, 'v> Walk<'a, 'v> {
+    fn new(rest: &'a [u8], visit: &'v mut dyn FnMut(Block<'a>)) -> Self {
+        Self { rest, nesting: Limits::MAX_NESTING, pieces_left: usize::MAX, found: Scan::default(), visit }
+    }
+
     fn run(mut self) -> Result<Scan, Error> {
         let length = self.rest.len();
         match self.update() {
@@ -145,35 +172,50 @@ impl<'a> Walk<'a> {
     /// Gives the clock after the block.
     fn block(&mut self, client: u64, clock: u32) -> Checked<u32> {
         let info = self.take(1)?[0];
-        let (place, length) = match info {
-            SKIP => return end_of(clock, self.number()?),
-            GC => (Place::Top, self.number()?),
-            _ => (self.place(info, (client, clock))?, self.content(info & CONTENT_KIND)?),
+        let mut block = Block {
+            span: Span { client, start: clock, end: clock },
+            neighbours: Neighbours::default(),
+            parent: None,
+            key: None,
+            kind: info & CONTENT_KIND,
+            content: &[],
         };
-        let end = end_of(clock, length)?;
-        self.found.coverage.inserted.insert(client, clock..end);
-        (self.visit)(Block { id: (client, clock), end, place });
-        Ok(end)
+        let length = match info {
+            SKIP => return end_of(clock, self.number()?),
+            COLLECTED => self.number()?,
+            _ => {
+                self.place(info, &mut block)?;
+                self.content(&mut block)?
+            }
+        };
+        block.span.end = end_of(clock, length)?;
+        self.found.coverage.inserted.add(block.span);
+        (self.visit)(block);
+        Ok(block.span.end)
     }
 
-    fn place(&mut self, info: u8, own: Id) -> Checked<Place> {
+    /// Reads a block's neighbours, or else its parent and key.
+    fn place(&mut self, info: u8, block: &mut Block<'a>) -> Checked<()> {
+        let own = block.span.first();
         let mut neighbour = |side: u8| (info & side != 0).then(|| self.reference(own)).transpose();
-        if let Some(id) = neighbour(HAS_ORIGIN)?.or(neighbour(HAS_RIGHT_ORIGIN)?) {
-            return Ok(Place::Beside(id));
+        block.neighbours = Neighbours { left: neighbour(HAS_ORIGIN)?, right: neighbour(HAS_RIGHT_ORIGIN)? };
+        block.key = (info & HAS_KEY != 0).then_some("");
+        if block.neighbours != Neighbours::default() {
+            return Ok(());
         }
-        let (place, root) = match self.number()? {
-            0 => (Place::Inside(self.reference(own)?), None),
-            1 => (Place::Top, Some(self.string()?)),
+        block.parent = Some(match self.number()? {
+            0 => Parent::Container(self.reference(own)?),
+            1 => Parent::Root(self.string()?),
             _ => return Err("a block's parent is of no known kind"),
-        };
-        if info & HAS_KEY != 0 {
-            let key = self.string()?;
-            if root == Some(DATA_ROOT) {
+        });
+        if let Some(key) = &mut block.key {
+            *key = self.string()?;
+            if block.parent == Some(Parent::Root(DATA_ROOT)) {
                 self.spend(1)?;
-                self.found.keys.push(key.into());
+                self.found.keys.push((*key).into());
             }
         }
-        Ok(place)
+        Ok(())
     }
 
     fn reference(&mut self, own: Id) -> Checked<Id> {
@@ -181,25 +223,32 @@ impl<'a> Walk<'a> {
         if id.0 == own.0 && id.1 >= own.1 { Err("a block rests on itself or on a later one") } else { Ok(id) }
     }
 
-    /// Gives how many clocks the content takes.
-    fn content(&mut self, kind: u8) -> Checked<u64> {
-        match kind {
-            1 => return self.number(),
-            // No Yjs since version 13 writes this kind, and yrs misreads it.
-            2 => return Err("it holds legacy JSON content"),
-            3 => self.bytes().map(drop)?,
-            STRING => return self.string().map(|text| utf16_length(text).into()),
-            5 => self.json()?,
-            6 => self.string().and_then(|_| self.json())?,
-            7 => self.container()?,
-            8 => {
-                let values = self.count()?;
-                return (0..values).try_for_each(|_| self.value(0)).map(|()| values);
+    /// Reads a block's content, and gives how many clocks it takes.
+    fn content(&mut self, block: &mut Block<'a>) -> Checked<u64> {
+        let length = match block.kind {
+            DELETED => return self.number(),
+            STRING => {
+                let text = self.string()?;
+                block.content = text.as_bytes();
+                return Ok(utf16_length(text).into());
             }
-            9 => self.string().and_then(|_| self.value(0))?,
+            VALUES => self.count()?,
+            _ => 1,
+        };
+        let before = self.rest;
+        match block.kind {
+            // No Yjs since version 13 writes this kind, and yrs misreads it.
+            LEGACY_JSON => return Err("it holds legacy JSON content"),
+            BYTES => self.bytes().map(drop)?,
+            EMBED => self.json()?,
+            FORMAT => self.string().and_then(|_| self.json())?,
+            CONTAINER => self.container()?,
+            VALUES => (0..length).try_for_each(|_| self.value(0))?,
+            SUBDOCUMENT => self.string().and_then(|_| self.value(0))?,
             _ => return Err("a block is of no known kind"),
         }
-        Ok(1)
+        block.content = &before[..before.len() - self.rest.len()];
+        Ok(length)
     }
 
     fn container(&mut self) -> Checked<()> {

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use coroom_document::update::{Block, Id, MAX_PIECES, Place, scan_blocks};
+use coroom_document::update::{Id, MAX_PIECES, Place, PlacedBlock, scan_blocks};
 use coroom_protocol::{Code, Error};
 
 /// Bounds the memory of one room's record at about 150 MB. A container that holds something takes two.
@@ -14,7 +14,7 @@ pub struct Nesting {
     /// By first id: the clock after the run, and how many containers it is inside.
     runs: BTreeMap<Id, (u32, u32)>,
     /// Blocks that came before the block that they rest on, by that block's id and then their own.
-    unplaced: BTreeMap<(Id, Id), Block>,
+    unplaced: BTreeMap<(Id, Id), PlacedBlock>,
 }
 
 /// What an update would add, kept apart until it is known to be within the limits.
@@ -72,7 +72,7 @@ impl Nesting {
         addition
     }
 
-    fn place(&self, block: Block, addition: &mut Addition, ready: &mut Vec<Block>) {
+    fn place(&self, block: PlacedBlock, addition: &mut Addition, ready: &mut Vec<PlacedBlock>) {
         let depth = match block.place {
             Place::Top => 0,
             Place::Inside(id) | Place::Beside(id) => match addition.added.depth(id).or_else(|| self.depth(id)) {
@@ -90,7 +90,7 @@ impl Nesting {
     }
 
     /// A block may come again with more letters at its end.
-    fn set_aside(&mut self, key: (Id, Id), block: Block) {
+    fn set_aside(&mut self, key: (Id, Id), block: PlacedBlock) {
         let kept = self.unplaced.entry(key).or_insert(block);
         kept.end = kept.end.max(block.end);
     }
