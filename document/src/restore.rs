@@ -36,6 +36,7 @@ pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Byte
         others: &OthersWork::default(),
         wanted_later: &IdRanges::default(),
         may_race: false,
+        open_run: None,
     };
     let reversal = revert(&mut BlockIndex::of(&txn)?, &Change::of(&txn, &Change::default()), &circumstances);
     let edit = reversal.update.unwrap_or_else(|| update::EMPTY.into());

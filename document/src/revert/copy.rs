@@ -5,7 +5,7 @@
 
 use coroom_protocol::{digest, varint};
 
-use super::{Reverter, last_among};
+use super::{OpenRun, Reverter, last_among};
 use crate::ids::{DERIVED_IDS, derived_id};
 use crate::index::{SequenceId, Slot};
 use crate::update::IdRanges;
@@ -58,7 +58,12 @@ impl Reverter<'_> {
         };
         let withdrawn = self.circumstances.others.deleted_apart_from(Some(top));
         if self.derived_clients >= budget {
-            return self.copy_as_own(pieces, position, &withdrawn);
+            let is_run = position.slot.key.is_none() && self.index.container_kind(top).is_none();
+            return if is_run {
+                self.copy_run(pieces, position)
+            } else {
+                self.copy_as_own(pieces, position, &withdrawn)
+            };
         }
         self.add_insides(&mut pieces, &withdrawn);
         let neighbours = self.common_neighbours(top, &position);
@@ -80,6 +85,22 @@ impl Reverter<'_> {
             return position.neighbours;
         }
         Neighbours { left: self.index.neighbours_of(original).left, ..position.neighbours }
+    }
+
+    /// Copies letters or atoms with consecutive ids, under this client's own id.
+    fn copy_run(&mut self, pieces: Vec<Piece>, mut position: Position) {
+        let mut originals = Span { end: pieces[pieces.len() - 1].original.end, ..pieces[0].original };
+        if let Some(open) = self.circumstances.open_run
+            && open.originals.leads_to(originals)
+            && position.neighbours.left == Some(open.originals.last())
+        {
+            position.neighbours = Neighbours { left: Some(open.last_copied), right: Some(open.originals.first()) };
+            originals.start = open.originals.start;
+        }
+        let ids = self.output.take_own_ids(&pieces);
+        self.write(&pieces, &ids, &position);
+        let last_copied = Span::new(ids[ids.len() - 1], pieces[pieces.len() - 1].original.length()).last();
+        self.output.open_run = Some(OpenRun { originals, last_copied });
     }
 
     /// Copies any run, under this client's own id.

@@ -15,7 +15,7 @@ pub use change::Change;
 use copy::{Piece, Position};
 pub use others::OthersWork;
 use output::Output;
-pub use output::Reversal;
+pub use output::{OpenRun, Reversal};
 
 use crate::index::{BlockIndex, SequenceId, Slot};
 use crate::update::IdRanges;
@@ -30,6 +30,8 @@ pub struct Circumstances<'a> {
     pub wanted_later: &'a IdRanges,
     /// Whether a peer may be bringing the same content back, as with an undo and unlike a restore.
     pub may_race: bool,
+    /// What the last reversal left open, if nothing has changed the document since.
+    pub open_run: Option<OpenRun>,
 }
 
 /// Works out the update that takes `change` back.

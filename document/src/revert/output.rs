@@ -19,6 +19,17 @@ pub struct Reversal {
     pub revived: Renaming,
     /// For content that a container's copy took along, still deleted.
     pub carried: Renaming,
+    pub open_run: Option<OpenRun>,
+}
+
+/// A copy of letters or items that lies directly before its originals, and is the last thing that this client wrote.
+///
+/// Redoing a word letter by letter would put each copy between two originals, and so cut the text into a block for each
+/// letter for good. Instead the next original's copy goes on where this one ends.
+#[derive(Clone, Copy)]
+pub struct OpenRun {
+    pub originals: Span,
+    pub last_copied: Id,
 }
 
 struct NewBlock {
@@ -30,6 +41,7 @@ struct NewBlock {
 
 #[derive(Default)]
 pub struct Output {
+    pub open_run: Option<OpenRun>,
     next_id: Id,
     blocks: Vec<NewBlock>,
     alive: IdRanges,
@@ -53,6 +65,7 @@ impl Output {
     pub fn write(&mut self, span: Span, position: Position, kind: u8, content: Bytes, is_alive: bool) {
         let ids = if is_alive { &mut self.alive } else { &mut self.dead };
         ids.add(span);
+        self.open_run = None;
         self.blocks.push(NewBlock { span, position, kind, content });
     }
 
@@ -71,7 +84,7 @@ impl Output {
             update = Some(write_update(&blocks, &self.dead.spans().collect::<Vec<_>>()));
         }
         let change = Change { inserted: self.alive, deleted: removed };
-        Reversal { update, change, revived: self.revived, carried: self.carried }
+        Reversal { update, change, revived: self.revived, carried: self.carried, open_run: self.open_run }
     }
 }
 

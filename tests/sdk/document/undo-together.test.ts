@@ -258,3 +258,15 @@ test("deleted content is kept only while a step may bring it back", async () => 
   for (let step = 0; step < 1000; step++) ada.change((doc) => void doc.count++);
   expect(ada.encode().length).toBeLessThan(5_000);
 });
+
+test("undoing and redoing a text letter by letter does not leave it in a piece for each letter", async () => {
+  const { ada } = await twoWriters(relay, { title: text("") });
+  const sizeAfterRoundTrip = (): number => {
+    for (let step = 0; step < 400; step++) ada.text("title").insert(ada.doc.get().title.length, "a");
+    for (const step of [ada.undo, ada.redo]) for (let count = 0; count < 400; count++) step();
+    return ada.encode().length;
+  };
+  // The first round spends the room's derived ids, each of which is a piece of its own.
+  const before = sizeAfterRoundTrip();
+  expect(sizeAfterRoundTrip() - before).toBeLessThan(1_000);
+});

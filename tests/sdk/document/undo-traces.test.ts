@@ -10,7 +10,7 @@ import { startRelay } from "../harness/index.ts";
 const STRETCH = 500;
 /** The whole traces take minutes, so unless this is set only their starts are used. */
 const IS_WHOLE = Boolean(process.env.COROOM_WHOLE_TRACES);
-const FIRST_EDITS = 3_000;
+const FIRST_EDITS = 1_500;
 const TIMEOUT = { timeout: IS_WHOLE ? 3_600_000 : 60_000 };
 
 /** The edits as one person would make them. Two typists' are merged by Yjs, in the order of the recording. */

@@ -11,7 +11,7 @@ use deleted_content::DeletedContent;
 use index_cache::IndexCache;
 use yrs::{Doc, ReadTxn, Transact};
 
-use crate::revert::{Change, Circumstances, revert};
+use crate::revert::{Change, Circumstances, OpenRun, revert};
 use crate::touch::Touch;
 use crate::update::{self, IdRanges};
 
@@ -42,6 +42,8 @@ pub struct Undo {
     group: Option<String>,
     /// How many steps have been taken or forgotten since deleted content was last freed.
     steps_ended: usize,
+    /// What the last step left open, until anything else changes the document.
+    open_run: Option<OpenRun>,
     deleted_content: DeletedContent,
     index: IndexCache,
 }
@@ -50,11 +52,12 @@ impl Undo {
     /// `doc` must not collect deleted content by itself.
     pub fn new(doc: &Doc) -> Self {
         let (deleted_content, index) = (DeletedContent::watch(doc), IndexCache::watch(doc));
-        Self { stacks: Default::default(), group: None, steps_ended: 0, deleted_content, index }
+        Self { stacks: Default::default(), group: None, steps_ended: 0, open_run: None, deleted_content, index }
     }
 
     /// Makes a step of an own edit, unless it is of the same `group` as the last and so joins its step.
     pub fn record(&mut self, doc: &Doc, change: Change, touches: &[Touch], group: Option<&str>) {
+        self.open_run = None;
         let [undo, redo] = &mut self.stacks;
         self.steps_ended += redo.len();
         redo.clear();
@@ -79,7 +82,8 @@ impl Undo {
     }
 
     /// Runs `apply`, which applies updates that are not this client's own steps. `deletions` has what each deletes.
-    pub fn merging<T>(&self, deletions: Vec<IdRanges>, apply: impl FnOnce() -> T) -> T {
+    pub fn merging<T>(&mut self, deletions: Vec<IdRanges>, apply: impl FnOnce() -> T) -> T {
+        self.open_run = None;
         self.deleted_content.expect(deletions);
         let result = apply();
         self.deleted_content.end_merge();
@@ -98,15 +102,17 @@ impl Undo {
 
         let mut txn = doc.transact_mut_with(STEPPING);
         let next_id = (doc.client_id().get(), txn.store().get_local_state());
-        let wanted_later = if change.deleted.is_empty() { IdRanges::default() } else { self.wanted() };
+        let wanted_later = &if change.deleted.is_empty() { IdRanges::default() } else { self.wanted() };
+        let open_run = self.open_run.take();
         let mut reversal = self.index.with(&txn, |index| {
             let others = &self.deleted_content.others();
-            revert(index, &change, &Circumstances { next_id, others, wanted_later: &wanted_later, may_race: true })
+            revert(index, &change, &Circumstances { next_id, others, wanted_later, may_race: true, open_run })
         })?;
         if let Some(update) = &reversal.update {
             update::apply(&mut txn, update).ok()?;
         }
         drop(txn);
+        self.open_run = reversal.open_run;
 
         for Step { change, .. } in self.stacks.iter_mut().flatten() {
             reversal.revived.apply(&mut change.inserted);
