@@ -66,7 +66,7 @@ impl Address {
         let mut found = self.find(txn);
         if let Some(id) = self.id
             && found.as_ref().and_then(ValueId::of) != Some(id)
-            && id.is_in_document(txn)
+            && id.find(txn).is_some()
         {
             self.path = path_to(txn, &root, id, 0)?;
             found = self.find(txn);

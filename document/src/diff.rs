@@ -14,6 +14,16 @@ pub struct Replacement<'a> {
 /// The one replacement that turns `old` into `new`, leaving their common start and end alone. It never cuts a
 /// character in two.
 pub fn text<'a>(old: &str, new: &'a str) -> Replacement<'a> {
+    let (start, end) = common_ends(old, new);
+    Replacement {
+        index: utf16_length(&old[..start]),
+        delete: utf16_length(&old[start..old.len() - end]),
+        insert: &new[start..new.len() - end],
+    }
+}
+
+/// How many bytes of whole characters the two share at their start, and then at their end.
+pub(crate) fn common_ends(old: &str, new: &str) -> (usize, usize) {
     let mut start = old.bytes().zip(new.bytes()).take_while(|(a, b)| a == b).count();
     while !old.is_char_boundary(start) {
         start -= 1;
@@ -23,11 +33,7 @@ pub fn text<'a>(old: &str, new: &'a str) -> Replacement<'a> {
     while !old_rest.is_char_boundary(old_rest.len() - end) {
         end -= 1;
     }
-    Replacement {
-        index: utf16_length(&old[..start]),
-        delete: utf16_length(&old_rest[..old_rest.len() - end]),
-        insert: &new_rest[..new_rest.len() - end],
-    }
+    (start, end)
 }
 
 /// The length that JavaScript and Yjs give a text.

@@ -1,12 +1,10 @@
 //! One change at one place in a document. The same shape says what to do and reports what was done.
 
 use coroom_protocol::{Code, Error};
-use yrs::block::{EmbedPrelim, ItemContent, Prelim, Unused};
-use yrs::branch::BranchPtr;
 use yrs::{Array, Map, Out, Text, TransactionMut};
 
 use crate::address::Address;
-use crate::value::Value;
+use crate::value::{Value, insert_letters};
 
 /// One change to one map, list or text.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +40,9 @@ pub enum Action {
         insert: Vec<Value>,
     },
     /// Replaces a run of a text. Positions are UTF-16 code units.
+    ///
+    /// A Yjs client can cut a surrogate pair, and both halves then become U+FFFD. So does a report of an edit that
+    /// starts or ends inside a pair, even if it deletes and inserts nothing.
     Type {
         /// Where the run starts.
         index: u32,
@@ -79,9 +80,7 @@ impl Edit {
                 if *delete > 0 {
                     text.remove_range(txn, *index, *delete);
                 }
-                if !insert.is_empty() {
-                    text.insert_embed(txn, *index, Letters(insert));
-                }
+                insert_letters(txn, &text, *index, insert);
             }
             _ => return false,
         }
@@ -110,27 +109,5 @@ impl Edit {
             Action::Type { insert, .. } if !insert.is_empty() => Value::text("").encoded_bound() + insert.len(),
             Action::Delete { .. } | Action::Type { .. } => 0,
         }
-    }
-}
-
-/// Characters that go directly after the visible one before them.
-///
-/// `Text::insert` puts them after any deleted ones there. They then tie with what someone else typed after the deleted
-/// text, and the random client ids decide the order. `insert_embed` does not skip, and takes any content.
-struct Letters<'a>(&'a str);
-
-impl Prelim for Letters<'_> {
-    type Return = Unused;
-
-    fn into_content(self, _: &mut TransactionMut) -> (ItemContent, Option<Self>) {
-        (ItemContent::String(self.0.into()), None)
-    }
-
-    fn integrate(self, _: &mut TransactionMut, _: BranchPtr) {}
-}
-
-impl<'a> From<Letters<'a>> for EmbedPrelim<Letters<'a>> {
-    fn from(letters: Letters<'a>) -> Self {
-        Self::Shared(letters)
     }
 }

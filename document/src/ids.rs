@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use yrs::branch::BranchID;
+use yrs::branch::{BranchID, BranchPtr};
 use yrs::{ClientID, ID, Out, ReadTxn};
 
 /// Ids below this belong to seeds and to stock Yjs clients.
@@ -52,10 +52,9 @@ impl ValueId {
         }
     }
 
-    /// Whether the value is known here, and has not been deleted.
-    pub(crate) fn is_in_document<T: ReadTxn>(self, txn: &T) -> bool {
-        self.client <= MAX_CLIENT_ID
-            && BranchID::get_nested(txn, &ID::new(ClientID::new(self.client), self.clock))
-                .is_some_and(|value| !value.is_deleted())
+    /// The value, if it is known here and has not been deleted.
+    pub(crate) fn find<T: ReadTxn>(self, txn: &T) -> Option<BranchPtr> {
+        let id = (self.client <= MAX_CLIENT_ID).then(|| ID::new(ClientID::new(self.client), self.clock))?;
+        BranchID::get_nested(txn, &id).filter(|value| !value.is_deleted())
     }
 }

@@ -55,7 +55,9 @@ fn mark_texts(value: &mut Value, keys: &[String]) -> Option<()> {
 /// A text becomes a string, and bytes become base64.
 pub fn to_json(value: Value) -> Json {
     match value {
-        Value::Null => Json::Null,
+        Value::Null | Value::Opaque { nearest: None, .. } => Json::Null,
+        Value::Opaque { nearest: Some(number), .. } => to_json(Value::Number(number)),
+        Value::Plain(value) => to_json(*value),
         Value::Bool(value) => value.into(),
         Value::Number(number) if number.fract() == 0.0 && number.abs() <= LARGEST_EXACT => (number as i64).into(),
         Value::Number(number) => number.into(),

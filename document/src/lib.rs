@@ -41,4 +41,4 @@ pub use operation::{Operation, Verb};
 pub use rebase::rebase;
 pub use seed::{check_initial, seed_part};
 pub use touch::Touch;
-pub use value::Value;
+pub use value::{Captured, Value};

@@ -64,7 +64,7 @@ impl Operation {
         let Self { mut address, verb } = self;
         let action = match verb {
             // A string that is assigned to a text edits it by the difference, so that others' typing in it stays.
-            Verb::Assign { step, value: Value::String(new), text_before: Some(Value::Text { id, content }) } => {
+            Verb::Assign { step, value: Value::String(new), text_before: Some(Value::Text { id, content, .. }) } => {
                 address.path.push(step);
                 address.id = id;
                 let Replacement { index, delete, insert } = diff::text(&content, &new);
@@ -87,8 +87,8 @@ fn splice(index: u32, delete: u32, insert: Vec<Value>) -> Action {
     Action::Splice { index, delete, insert: insert.into_iter().map(copy).collect() }
 }
 
-/// A value that comes from elsewhere in the document, moved or not, is written as a copy. It gets an identity of its
-/// own when its edit is applied.
+/// A value that comes from elsewhere in the document, moved or not, is written as a copy, with all that was
+/// [captured](crate::Captured) of it. It gets an identity of its own when its edit is applied.
 fn copy(mut value: Value) -> Value {
     value.forget_ids();
     value
@@ -106,7 +106,7 @@ mod tests {
     }
 
     fn assigning_over_a_text(value: Value) -> Edit {
-        let text_before = Some(Value::Text { id: ID, content: "one two".into() });
+        let text_before = Some(Value::Text { id: ID, content: "one two".into(), captured: None });
         meaning(Verb::Assign { step: Step::Key("title".into()), value, text_before })
     }
 
@@ -125,7 +125,7 @@ mod tests {
 
     #[test]
     fn rearranged_items_are_written_again_as_copies() {
-        let card = Value::List { id: ID, items: vec![Value::Text { id: ID, content: "a".into() }] };
+        let card = Value::List { id: ID, items: vec![Value::Text { id: ID, content: "a".into(), captured: None }] };
         let edit = meaning(Verb::Rearrange { index: 4, items: vec![Value::Null, card] });
         let insert = vec![Value::Null, Value::list(vec![Value::text("a")])];
         assert_eq!(edit.action, Action::Splice { index: 4, delete: 2, insert });

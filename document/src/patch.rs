@@ -72,7 +72,7 @@ impl Patcher<'_> {
             PatchOperation::Replace(replace) => self.write(&replace.path, from_json(replace.value)?, Write::Replace),
             PatchOperation::Remove(remove) => self.remove(&remove.path),
             PatchOperation::Copy(copy) => {
-                let value = self.read(&copy.from)?;
+                let value = self.capture(&copy.from)?;
                 self.write(&copy.path, value, Write::Add)
             }
             PatchOperation::Move(moved) if moved.from == moved.path => self.find(&moved.from).map(drop),
@@ -80,7 +80,7 @@ impl Patcher<'_> {
                 Err(misfit("a value cannot move into itself"))
             }
             PatchOperation::Move(moved) => {
-                let value = self.read(&moved.from)?;
+                let value = self.capture(&moved.from)?;
                 self.remove(&moved.from)?;
                 self.write(&moved.path, value, Write::Add)
             }
@@ -94,6 +94,13 @@ impl Patcher<'_> {
     fn read(&mut self, pointer: &Pointer) -> Result<Value, PatchError> {
         let (_, found) = self.find(pointer)?;
         Ok(Value::read(&self.txn, &found, 0))
+    }
+
+    /// Reads a value with all that its copy needs.
+    fn capture(&mut self, pointer: &Pointer) -> Result<Value, PatchError> {
+        let mut value = self.read(pointer)?;
+        value.capture(&self.txn);
+        Ok(value)
     }
 
     fn write(&mut self, pointer: &Pointer, value: Value, write: Write) -> Result<(), PatchError> {

@@ -1,6 +1,6 @@
 //! The engine's methods for an open room's document and locks, which only the full build has.
 
-use coroom_document::{Address, Direction};
+use coroom_document::{Address, Direction, ValueId};
 use coroom_protocol::Code;
 use coroom_protocol::locks::{Claim, DEFAULT_TTL_MS, LockPath, Mode, Request};
 use coroom_protocol::message::Awareness;
@@ -11,7 +11,7 @@ use wasm_bindgen::prelude::*;
 
 use super::edits;
 use super::engine::Engine;
-use super::js_values::thrown;
+use super::js_values::{or_null, thrown};
 use crate::core::device::Teardown;
 use crate::core::{Client, Context, Replica};
 
@@ -65,6 +65,14 @@ impl Engine {
     /// The whole state, as a Yjs v1 update.
     pub fn encode(&self, room: u32) -> Result<Vec<u8>, JsValue> {
         self.driver.with_room(room, |room, _| Ok(room.replica().encode()))
+    }
+
+    /// What a copy of a text or of XML needs: null if that is only its characters, and undefined if it is gone.
+    pub fn capture(&self, room: u32, client: f64, clock: u32) -> JsValue {
+        match self.if_open(room, |replica, _| replica.capture(ValueId { client: client as u64, clock })).flatten() {
+            Some(captured) => or_null(captured.as_ref(), edits::captured_to_js),
+            None => JsValue::UNDEFINED,
+        }
     }
 
     /// A position in a text that follows the character now at `index`.

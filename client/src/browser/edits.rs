@@ -3,7 +3,7 @@
 //! A container is an array that starts with its kind, so no key of the user's, not even `__proto__`, is ever set on
 //! an object here. An operation or an edit is `[kind, root, path, …]`.
 
-use coroom_document::{Action, Address, Edit, Operation, Step, Value, ValueId, Verb, diff};
+use coroom_document::{Action, Address, Captured, Edit, Operation, Step, Value, ValueId, Verb, diff};
 use coroom_protocol::{Code, Error, Limits};
 use js_sys::{Array, Uint8Array};
 use wasm_bindgen::prelude::*;
@@ -14,6 +14,8 @@ use super::js_values::{list, list_of, or_null};
 const MAP: u32 = 0;
 const LIST: u32 = 1;
 const TEXT: u32 = 2;
+const PLAIN: u32 = 3;
+const OPAQUE: u32 = 4;
 
 // The kinds of edit.
 const SET: u32 = 0;
@@ -71,12 +73,26 @@ fn value_to_js(value: &Value) -> JsValue {
         Value::Number(value) => (*value).into(),
         Value::String(value) => value.into(),
         Value::Bytes(value) => Uint8Array::from(&value[..]).into(),
-        Value::Text { id, content } => container_to_js(TEXT, *id, &mut std::iter::once(content.into())),
+        Value::Text { id, content, captured } => leaf_to_js(TEXT, *id, content.into(), captured.as_ref()),
+        Value::Opaque { id, nearest, captured } => {
+            leaf_to_js(OPAQUE, *id, nearest.map_or(JsValue::NULL, JsValue::from), captured.as_ref())
+        }
+        Value::Plain(value) => list(&[PLAIN.into(), value_to_js(value)]),
         Value::List { id, items } => container_to_js(LIST, *id, &mut items.iter().map(value_to_js)),
         Value::Map { id, entries } => {
             container_to_js(MAP, *id, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)]))
         }
     }
+}
+
+/// A value that has an identity goes without what was captured, which can be asked for when it is needed.
+fn leaf_to_js(kind: u32, id: Option<ValueId>, shown: JsValue, captured: Option<&Captured>) -> JsValue {
+    let captured = captured.filter(|_| id.is_none()).map(captured_to_js);
+    container_to_js(kind, id, &mut std::iter::once(shown).chain(captured))
+}
+
+pub fn captured_to_js(captured: &Captured) -> JsValue {
+    Uint8Array::from(captured.as_bytes()).into()
 }
 
 fn container_to_js(kind: u32, id: Option<ValueId>, parts: &mut dyn Iterator<Item = JsValue>) -> JsValue {
@@ -142,10 +158,16 @@ fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
     let id = id_from_js(container);
     let item = |index| value_from_js(&container.get(index), depth + 1);
     let entry = |index| container.get(index).as_string().zip(item(index + 1));
+    let captured = || if let Some(Value::Bytes(bytes)) = item(2) { Captured::from_bytes(&bytes) } else { None };
     Some(match whole_number(&container.get(0))? {
         MAP => Value::Map { id, entries: (1..container.length()).step_by(2).map(entry).collect::<Option<_>>()? },
         LIST => Value::List { id, items: (1..container.length()).map(item).collect::<Option<_>>()? },
-        TEXT => Value::Text { id, content: container.get(1).as_string()? },
+        TEXT => {
+            let content = container.get(1).as_string()?;
+            Value::Text { id, captured: captured().map(|captured| captured.with_characters(&content)), content }
+        }
+        PLAIN => Value::plain(value_from_js(&container.get(1), depth)?),
+        OPAQUE => Value::Opaque { id, nearest: container.get(1).as_f64(), captured: Some(captured()?) },
         _ => return None,
     })
 }

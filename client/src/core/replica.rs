@@ -4,7 +4,7 @@
 //! a change may be applied yet. Each has its own state and rules. This file only passes things between them.
 
 use bytes::Bytes;
-use coroom_document::{Address, Direction, Document, Edit, Touch, Value, update, writer_id};
+use coroom_document::{Address, Captured, Direction, Document, Edit, Touch, Value, ValueId, update, writer_id};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
 use coroom_protocol::message::{Awareness, DocumentNews, Join, NewSession, SessionInfo, Synced};
@@ -160,6 +160,11 @@ impl Replica {
     /// The whole state, as a Yjs v1 update.
     pub fn encode(&self) -> Vec<u8> {
         self.document.encode()
+    }
+
+    /// What a copy of a text or of XML needs, if that is in the document.
+    pub fn capture(&self, id: ValueId) -> Option<Option<Captured>> {
+        self.document.capture(id)
     }
 
     /// A position in a text that follows the character now at `index`.

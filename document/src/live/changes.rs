@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use coroom_protocol::Limits;
 use coroom_protocol::order::sorted;
+use yrs::types::text::TextEvent;
 use yrs::types::{Change, Delta, EntryChange, Event};
 use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
 
@@ -12,7 +13,7 @@ use crate::address::{Address, steps};
 use crate::diff::utf16_length;
 use crate::edit::{Action, Edit};
 use crate::ids::ValueId;
-use crate::value::{EMBED, Value};
+use crate::value::{EMBED, Value, read_text};
 
 /// The origin of this client's own edits. They need no observer, since what they did is what was asked.
 pub const OWN: &str = "own";
@@ -50,7 +51,7 @@ impl Changes {
         let (changes, address) = (self.clone(), Address::root_text(name));
         text.observe(OBSERVER, move |txn, event| {
             if !is_own(txn) {
-                changes.add(&address, typing(event.delta(txn)));
+                changes.add(&address, typing(txn, event));
             }
         });
     }
@@ -96,14 +97,14 @@ fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
             }
             actions
         }
-        Event::Text(event) => typing(event.delta(txn)),
+        Event::Text(event) => typing(txn, event),
         Event::XmlFragment(_) | Event::XmlText(_) => Vec::new(),
     }
 }
 
-fn typing(delta: &[Delta]) -> Vec<Action> {
-    let (mut index, mut actions) = (0, Vec::new());
-    for part in delta {
+fn typing(txn: &TransactionMut, event: &TextEvent) -> Vec<Action> {
+    let (mut index, mut inserted, mut actions) = (0, 0, Vec::new());
+    for part in event.delta(txn) {
         match part {
             Delta::Retain(count, _) => index += count,
             Delta::Deleted(count) => actions.push(Action::Type { index, delete: *count, insert: String::new() }),
@@ -113,8 +114,37 @@ fn typing(delta: &[Delta]) -> Vec<Action> {
                 let length = utf16_length(&insert);
                 actions.push(Action::Type { index, delete: 0, insert });
                 index += length;
+                inserted += u64::from(length);
             }
         }
     }
+    if inserted != clocks_inserted(txn) {
+        add_cuts(txn, event.target(), &mut actions);
+    }
     actions
+}
+
+fn clocks_inserted(txn: &TransactionMut) -> u64 {
+    let mut clocks = 0;
+    for (_, ranges) in txn.insert_set().iter() {
+        clocks += ranges.iter().map(|range| u64::from(range.end - range.start)).sum::<u64>();
+    }
+    clocks
+}
+
+/// A surrogate pair can be cut by what no delta shows: a formatting mark, or letters that came and went. So this reports
+/// each place where one may have been.
+fn add_cuts(txn: &TransactionMut, text: &TextRef, actions: &mut Vec<Action>) {
+    let content = read_text(txn, text);
+    if content.is_ascii() {
+        return;
+    }
+    let (mut index, mut follows_a_half) = (0, false);
+    for character in content.chars() {
+        let is_half = character == char::REPLACEMENT_CHARACTER;
+        if is_half && follows_a_half {
+            actions.push(Action::Type { index, delete: 0, insert: String::new() });
+        }
+        (index, follows_a_half) = (index + character.len_utf16() as u32, is_half);
+    }
 }

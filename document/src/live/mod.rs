@@ -19,11 +19,12 @@ use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, Transact
 use crate::address::Address;
 use crate::bare::compacted;
 use crate::edit::Edit;
+use crate::ids::ValueId;
 use crate::layout::{DATA_ROOT, new_doc_keeping_deleted};
 use crate::revert::Change;
 use crate::touch::Touch;
 use crate::update::{self, IdRanges};
-use crate::value::read_text;
+use crate::value::{Captured, read_text};
 
 /// A state vector is cut to the clients that wrote most. Leaving one out only makes a diff larger.
 const STATE_VECTOR_CLIENTS: usize = 128;
@@ -123,6 +124,13 @@ impl Document {
     pub fn step(&mut self, direction: Direction) -> Option<Bytes> {
         self.own_typing = None;
         self.undo.take_step(&self.doc, direction)
+    }
+
+    /// What a copy of this text or XML needs. That is nothing for a text that is only its characters, and `None` if
+    /// the value is not in the document.
+    pub fn capture(&self, id: ValueId) -> Option<Option<Captured>> {
+        let txn = self.doc.transact();
+        id.find(&txn).map(|branch| Captured::of_shared(&txn, branch))
     }
 
     /// Whether `doc` has this top-level key.

@@ -1,343 +1,276 @@
-// The object that `change` hands out. It reads like the document, and records what is done to it as operations.
+// The objects that `change` hands out. They read like the document, and record what is done to them as operations.
 // What those mean for the document, and so how they merge, is decided in document/src/operation.rs.
 
 import { invalid, isWellFormed } from "../error.js";
-import { viewOf, writable } from "./assigned.js";
+import type { Lookalikes } from "./lookalikes.js";
+import type { Slots } from "./slots.js";
+import { areSameBytes, INSPECT, sourceOf } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
-import { isIndex, ListNode, MapNode, type Node, spliced, toWire } from "./tree.js";
-import { Contents, checkKey, encodeValue, formatPath, proxyContents, text } from "./values.js";
+import { child, isContainer, isLeaf, isXml, type ListNode, type MapNode, type Node, OpaqueNode } from "./tree.js";
 import {
-  ASSIGN,
-  LIST,
-  MAP,
-  REARRANGE,
-  REMOVE,
-  SPLICE,
-  type Step,
-  type ValueId,
-  type WireOperation,
-  type WireValue,
-  withId,
-} from "./wire.js";
+  Assigned,
+  checkKey,
+  copies,
+  type Drafted,
+  drafts,
+  encodeValue,
+  formatPath,
+  isBytes,
+  isPlainObject,
+} from "./values.js";
+import { ASSIGN, type Step, TEXT, type WireContainer, type WireOperation, withId } from "./wire.js";
 
-/** A value that was assigned in this change. */
-class Assigned {
-  value: unknown;
-
-  constructor(value: unknown) {
-    this.value = value;
-  }
-}
-
-/** What a key or an index of a draft holds: an untouched node, the draft of one, or a new value. */
-type Slot = Node | Draft | Assigned;
-
-interface Recording {
-  /** Each is made when the change has ended, since an assigned value may still be changed until then. */
-  operations: (() => WireOperation)[];
+/** What the drafts of one change share. */
+export interface Recording {
   open: boolean;
+  /** Each is made when the change has ended, since an assigned value may still be changed until then. */
+  readonly operations: (() => WireOperation)[];
+  /** Each looks for writes to bytes, which no proxy can stand for, when the function has returned. */
+  readonly byteChecks: (() => void)[];
+  readonly lookalikes: Lookalikes;
+  /** The draft of a node, or of an object or array of the application's. */
+  draftOf(base: object, place?: Place): Draft;
 }
 
-/** Runs `edit` on a draft of `root`, and gives what it did. */
-export function record(root: MapNode, edit: (draft: never) => unknown): WireOperation[] {
-  const recording: Recording = { operations: [], open: true };
-  try {
-    const result = edit(new MapDraft(recording, root).proxy as never);
-    if (result instanceof Promise) {
-      result.catch(() => {});
-      throw invalid("the function given to change() must not be async: await first, then change");
+/** Where a draft was first seen. */
+export interface Place {
+  parent: Draft;
+  step: Step;
+  /** What was there before the change, if this is new. */
+  before?: Node | undefined;
+}
+
+/**
+ * A draft of a node holds nodes, their drafts and `Assigned` values. A draft of the application's own object or array
+ * records nothing, since that is copied whole when the change ends.
+ */
+export abstract class Draft<S extends Slots = Slots> implements Drafted {
+  readonly base: object;
+  readonly proxy: object;
+  protected readonly slots: S;
+  protected readonly recording: Recording;
+  protected readonly node: ListNode | MapNode | undefined;
+  readonly #place: Place | undefined;
+
+  constructor(recording: Recording, base: object, slots: S, place?: Place) {
+    this.base = base;
+    this.slots = slots;
+    this.recording = recording;
+    this.node = isContainer(base) ? base : undefined;
+    this.#place = place;
+    this.proxy = new Proxy(this.target(), this);
+    drafts.set(this.proxy, this);
+  }
+
+  /** An empty object or array. */
+  protected abstract target(): object;
+  /** Where a slot is now. */
+  protected abstract find(slot: unknown, lastSeen: Step): Step | undefined;
+
+  // A draft is its proxy's handler, and these are the traps that objects and arrays share.
+
+  abstract set(target: object, key: string | symbol, value: unknown): boolean;
+
+  defineProperty(target: object, key: string | symbol, descriptor: PropertyDescriptor): boolean {
+    const { enumerable, writable, configurable } = descriptor;
+    if (!("value" in descriptor) || [enumerable, writable, configurable].includes(false))
+      this.refuse(key, "cannot be a getter, a setter, hidden or read-only: assign it a value");
+    return this.set(target, key, descriptor.value);
+  }
+
+  setPrototypeOf(): never {
+    this.refuse(undefined, "cannot be given a prototype");
+  }
+
+  preventExtensions(): never {
+    this.refuse(undefined, "cannot be frozen or sealed in a draft: it is frozen when the change ends");
+  }
+
+  *entries(): Iterable<[Step, unknown]> {
+    for (const step of this.slots.steps()) {
+      const slot = this.slots.get(step);
+      yield [step, slot instanceof Draft ? slot.proxy : slot];
     }
-  } finally {
-    recording.open = false;
-  }
-  return recording.operations.map((make) => make());
-}
-
-abstract class Draft {
-  abstract readonly proxy: object;
-  protected readonly id: ValueId | undefined;
-  readonly #recording: Recording;
-  readonly #parent: Draft | undefined;
-  /** Where it was last seen in its parent. */
-  readonly #step: Step;
-
-  constructor(recording: Recording, id: ValueId | undefined, parent?: Draft, step: Step = "") {
-    this.id = id;
-    this.#recording = recording;
-    this.#parent = parent;
-    this.#step = step;
   }
 
-  protected abstract slot(step: Step): Slot | undefined;
-  protected abstract put(step: Step, slot: Slot): void;
-  protected abstract find(child: Draft, lastSeen: Step): Step | undefined;
+  /** A plain copy of one level. */
+  contents(): object {
+    const entries = this.slots.steps().map((step) => [step, shown(this.opened(step))] as const);
+    return Array.isArray(this.proxy) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
+  }
 
-  /** Absent once it has been taken out of the document. If it is put back, it goes whole. */
+  /** Absent unless it is still where the document has it. If it is taken out and put back, it goes whole. */
   #path(): Step[] | undefined {
-    if (!this.#parent) return [];
-    const [above, step] = [this.#parent.#path(), this.#parent.find(this, this.#step)];
-    return above && step !== undefined ? [...above, step] : undefined;
+    if (!this.#place) return [];
+    const { parent, step } = this.#place;
+    const [above, found] = [this.node && parent.#path(), this.node && parent.find(this, step)];
+    return above && found !== undefined ? [...above, found] : undefined;
+  }
+
+  /** For messages. */
+  where(): Step[] {
+    return this.#path() ?? (this.#place ? [...this.#place.parent.where(), this.#place.step] : []);
+  }
+
+  protected checkOpen(): void {
+    if (!this.recording.open) throw invalid("a draft was changed after its change() had ended");
   }
 
   protected record(make: (path: Step[]) => WireOperation): void {
-    if (!this.#recording.open) throw invalid("a draft was changed after its change() had ended");
     const path = this.#path();
-    if (path) this.#recording.operations.push(() => withId(this.id, make(path)));
+    if (path) this.recording.operations.push(() => withId(this.node?.id, make(path)));
   }
 
-  protected refuse(step: Step | symbol, why: string): never {
-    throw invalid(`${formatPath([...(this.#path() ?? []), typeof step === "symbol" ? step.toString() : step])} ${why}`);
+  protected refuse(step: Step | symbol | undefined, why: string): never {
+    const last = step === undefined ? [] : [typeof step === "symbol" ? step.toString() : step];
+    throw invalid(`${formatPath([...this.where(), ...last])} ${why}`);
   }
 
+  /** What the application gets for a key or an index. */
   protected read(step: Step): unknown {
-    let slot = this.slot(step);
-    if (slot instanceof MapNode || slot instanceof ListNode) {
-      slot =
-        slot instanceof MapNode
-          ? new MapDraft(this.#recording, slot, this, step)
-          : new ListDraft(this.#recording, slot, this, step);
-      this.put(step, slot);
+    const value = this.opened(step);
+    if (isLeaf(value) && this.recording.open) this.recording.lookalikes.noteRead(this, step, value);
+    return shown(value);
+  }
+
+  /** What is at a step, in a form that can be changed: a proxy, bytes, a leaf or a primitive. */
+  protected opened(step: Step): unknown {
+    let slot = this.slots.get(step);
+    if (typeof slot !== "object") return slot;
+    if (isContainer(slot)) {
+      slot = this.recording.draftOf(slot, { parent: this, step });
+      this.slots.set(step, slot);
+    } else if (this.node && slot instanceof Uint8Array) {
+      slot = this.#openBytes(step, slot);
     }
     if (slot instanceof Draft) return slot.proxy;
-    if (slot instanceof Assigned) {
-      slot.value = writable(slot.value);
-      return viewOf(slot.value);
+
+    const given = valueIn(slot);
+    const drafted = drafts.get(given as object);
+    if (drafted && isContainer(drafted.base)) return given;
+    const value = drafted?.base ?? writable(given);
+    if (value !== given && !drafted) {
+      if (slot instanceof Assigned) slot.value = value;
+      else this.slots.set(step, value);
     }
-    return slot instanceof TextNode ? slot.value : slot;
+    if (!(Array.isArray(value) || isPlainObject(value))) return value;
+    const before = slot instanceof Assigned ? slot.before : child(this.#place?.before, step);
+    return this.recording.draftOf(value, { parent: this, step, before }).proxy;
+  }
+
+  #openBytes(step: Step, stored: Uint8Array): Assigned {
+    const copy = Object.preventExtensions(stored.slice());
+    const slot = new Assigned(copy);
+    this.slots.set(step, slot);
+    this.recording.byteChecks.push(() => {
+      const found = areSameBytes(copy, stored) ? undefined : this.find(slot, step);
+      if (found !== undefined) this.#recordAssignment(found, slot);
+    });
+    return slot;
   }
 
   /** Assigns to a key, or to an index that the list has. */
   protected assign(step: Step, value: unknown): void {
-    const slot = this.slot(step);
-    if (slot !== undefined && Object.is(value, slot instanceof Draft ? slot.proxy : slot)) return;
-    if (typeof value === "string" && slot instanceof TextNode) {
-      this.#assignOverText(step, value, slot);
-    } else if (typeof value === "string" && slot instanceof Assigned && slot.value instanceof TextNode) {
-      slot.value = text(value);
-    } else {
-      const assigned = new Assigned(value);
-      this.record((path) => {
-        if (typeof step === "string") checkKey(step, [...path, step]);
-        return [ASSIGN, null, path, step, encodeValue(assigned.value, [...path, step]), undefined];
-      });
-      this.put(step, assigned);
+    const { lookalikes } = this.recording;
+    const slot = this.slots.get(step);
+    const old = valueIn(slot);
+    if (old instanceof TextNode && typeof value === "string") {
+      if (value !== old.value) this.#assignOverText(step, value, old);
+    } else if (old instanceof OpaqueNode && Object.is(value, old.value)) {
+      // Writing back what was read must not destroy XML.
+      const source = lookalikes.sourceOf(old.value, step, old);
+      if (typeof step === "string" && source) this.#replace(step, source);
+      else if (isXml(old) && lookalikes.hasReadOtherXml(old, step))
+        this.refuse(step, "holds XML, which reads as null, so this may mean other XML: use splice, or delete it first");
+    } else if (value === undefined || !Object.is(value, old)) {
+      this.#replace(step, value);
     }
+  }
+
+  #replace(step: Step, value: unknown): void {
+    this.checkOpen();
+    const slot = this.slotFor(value, step, this.slots.get(step));
+    this.noteRemoved(step);
+    if (slot instanceof Assigned) this.#recordAssignment(step, slot);
+    this.slots.set(step, slot);
+  }
+
+  #recordAssignment(step: Step, slot: Assigned): void {
+    this.record((path) => {
+      if (typeof step === "string") checkKey(step, [...path, step]);
+      return [ASSIGN, null, path, step, encodeValue(slot, [...path, step], this.recording.lookalikes), undefined];
+    });
   }
 
   /** A text stays a text, and reads as the new string. */
   #assignOverText(step: Step, value: string, before: TextNode): void {
-    if (value === before.value) return;
-    this.record((path) => {
-      // A Yjs client can leave half of an emoji in a text. That must not bar edits to the rest.
-      if (!isWellFormed(value) && halfPairsIn(value) > halfPairsIn(before.value)) encodeValue(value, [...path, step]);
-      return [ASSIGN, null, path, step, value, toWire(before)];
-    });
-    this.put(step, new TextNode(value, before.id));
+    this.checkOpen();
+    if (!isWellFormed(value)) encodeValue(value, [...this.where(), step]);
+    const source = this.recording.lookalikes.textReadingAs(value);
+    const slot = this.slots.get(step);
+    // Typing another text's characters would leave its formatting behind, and give them this one's.
+    if (source && source.origin !== before.origin && (source.origin?.capture() || before.origin?.capture())) {
+      this.#replace(step, source);
+    } else if (slot instanceof Assigned) {
+      slot.value = before.retyped(value);
+    } else {
+      this.record((path) => [ASSIGN, null, path, step, value, withId<WireContainer>(before.id, [TEXT, before.value])]);
+      this.slots.set(step, before.retyped(value));
+    }
+  }
+
+  /** What is kept of a value that the application puts at a step, in the place of another slot or of none. */
+  protected slotFor(value: unknown, step: Step, replaced: unknown): unknown {
+    const { lookalikes } = this.recording;
+    const source = lookalikes.sourceOf(value, step);
+    if (!this.node) return source ?? value;
+    const before = replaced instanceof Assigned ? replaced.before : nodeIn(replaced);
+    return new Assigned(source ?? value, before, source ? undefined : lookalikes.lastReadingAs(value, step));
+  }
+
+  /** To be called before a slot is emptied. */
+  protected noteRemoved(step: Step): void {
+    const slot = this.slots.get(step);
+    this.recording.lookalikes.noteRemoved(step, nodeIn(slot) ?? valueIn(slot));
   }
 
   protected descriptor(step: Step): PropertyDescriptor | undefined {
-    return this.slot(step) === undefined
-      ? undefined
-      : { value: this.read(step), enumerable: true, writable: true, configurable: true };
+    return this.slots.has(step)
+      ? { value: shown(this.opened(step)), enumerable: true, writable: true, configurable: true }
+      : undefined;
   }
 }
 
-function halfPairsIn(text: string): number {
-  return text.match(/\p{Surrogate}/gu)?.length ?? 0;
+/** Lets Node's `console.log` show a draft whose proxy has this target. */
+export function inspectable(target: object): object {
+  (target as Record<symbol, unknown>)[INSPECT] = inspect;
+  return target;
 }
 
-function valueIn(slot: Slot): unknown {
+function inspect(this: object): unknown {
+  return (drafts.get(this) as Draft | undefined)?.contents();
+}
+
+export function valueIn(slot: unknown): unknown {
   if (slot instanceof Assigned) return slot.value;
   return slot instanceof Draft ? slot.proxy : slot;
 }
 
-class MapDraft extends Draft {
-  readonly proxy: object;
-  readonly #node: MapNode;
-  readonly #changed = new Map<string, Slot | undefined>();
-
-  constructor(recording: Recording, node: MapNode, parent?: Draft, step?: Step) {
-    super(recording, node.id, parent, step);
-    this.#node = node;
-    const assign = (key: string | symbol, value: unknown): boolean => {
-      this.assign(typeof key === "string" ? key : this.refuse(key, "has a symbol for a key"), value);
-      return true;
-    };
-    this.proxy = new Proxy(
-      {},
-      {
-        get: (target, key) => {
-          if (typeof key === "string" && this.slot(key) !== undefined) return this.read(key);
-          return key === "__proto__" ? undefined : Reflect.get(target, key);
-        },
-        has: (target, key) => (typeof key === "string" && this.slot(key) !== undefined) || key in target,
-        ownKeys: () => this.#keys(),
-        getOwnPropertyDescriptor: (_, key) => (typeof key === "string" ? this.descriptor(key) : undefined),
-        set: (_, key, value) => assign(key, value),
-        defineProperty: (_, key, { value }) => assign(key, value),
-        deleteProperty: (_, key) => {
-          if (typeof key === "string" && this.slot(key) !== undefined) {
-            this.record((path) => [REMOVE, null, path, key]);
-            this.#changed.set(key, undefined);
-          }
-          return true;
-        },
-        setPrototypeOf: () => false,
-        preventExtensions: () => false,
-      },
-    );
-    proxyContents.set(
-      this.proxy,
-      () =>
-        new Contents(
-          this.id,
-          MAP,
-          this.#keys().map((key) => [key, valueIn(this.slot(key) as Slot)]),
-        ),
-    );
-  }
-
-  protected slot(key: Step): Slot | undefined {
-    return this.#changed.has(key as string) ? this.#changed.get(key as string) : this.#node.entries.get(key as string);
-  }
-
-  protected put(key: Step, slot: Slot): void {
-    this.#changed.set(key as string, slot);
-  }
-
-  protected find(child: Draft, key: Step): Step | undefined {
-    return this.slot(key) === child ? key : undefined;
-  }
-
-  #keys(): string[] {
-    return [...new Set([...this.#node.entries.whole().keys(), ...this.#changed.keys()])].filter(
-      (key) => this.slot(key) !== undefined,
-    );
-  }
+export function shown(value: unknown): unknown {
+  return isLeaf(value) ? value.value : value;
 }
 
-class ListDraft extends Draft {
-  readonly proxy: object;
-  #slots: Slot[];
-
-  constructor(recording: Recording, node: ListNode, parent: Draft, step: Step) {
-    super(recording, node.id, parent, step);
-    this.#slots = node.items.slice();
-    const assign = (key: string | symbol, value: unknown): boolean => {
-      if (key === "length") this.#truncate(value);
-      else this.#assignItem(isIndex(key) ? Number(key) : this.refuse(key, "is not an index of the array"), value);
-      return true;
-    };
-    this.proxy = new Proxy([], {
-      get: (target, key) => {
-        if (key === "length") return this.#slots.length;
-        return isIndex(key) ? this.read(Number(key)) : (this.#method(key) ?? Reflect.get(target, key));
-      },
-      has: (target, key) => (isIndex(key) ? Number(key) < this.#slots.length : key in target),
-      ownKeys: () => [...Object.keys(this.#slots), "length"],
-      getOwnPropertyDescriptor: (_, key) => {
-        if (key === "length") return { value: this.#slots.length, writable: true };
-        return isIndex(key) ? this.descriptor(Number(key)) : undefined;
-      },
-      set: (_, key, value) => assign(key, value),
-      defineProperty: (_, key, { value }) => assign(key, value),
-      deleteProperty: (_, key) => this.refuse(key, "cannot be deleted, which would leave a hole: use splice"),
-      setPrototypeOf: () => false,
-      preventExtensions: () => false,
-    });
-    proxyContents.set(this.proxy, () => new Contents(this.id, LIST, this.#slots.map(valueIn).entries()));
-  }
-
-  protected slot(index: Step): Slot | undefined {
-    return this.#slots[index as number];
-  }
-
-  protected put(index: Step, slot: Slot): void {
-    this.#slots[index as number] = slot;
-  }
-
-  protected find(child: Draft, lastSeen: Step): Step | undefined {
-    const index = this.slot(lastSeen) === child ? (lastSeen as number) : this.#slots.indexOf(child);
-    return index < 0 ? undefined : index;
-  }
-
-  /** The standard methods would be recorded as an assignment to each index whose item shifts, not as what was meant. */
-  #method(name: string | symbol): ((...values: never[]) => unknown) | undefined {
-    const end = (): number => this.#slots.length;
-    switch (name) {
-      case "push":
-      case "unshift":
-        return (...values) => this.#splice(name === "push" ? end() : 0, 0, values) && end();
-      case "pop":
-      case "shift":
-        return () => this.#splice(name === "pop" ? Math.max(end() - 1, 0) : 0, Math.min(end(), 1), [])[0];
-      case "splice":
-        return (...values: unknown[]) => {
-          const [start, count] = values.slice(0, 2).map((value) => Math.trunc(Number(value)) || 0);
-          const index = start === undefined ? end() : Math.min(start < 0 ? Math.max(end() + start, 0) : start, end());
-          return this.#splice(index, Math.min(Math.max(count ?? Infinity, 0), end() - index), values.slice(2));
-        };
-      case "reverse":
-        return () => this.#rearrange(this.#indexes().reverse());
-      case "copyWithin":
-        return (target: number, start: number, stop?: number) =>
-          this.#rearrange(this.#indexes().copyWithin(target, start, stop));
-      case "sort":
-        return (compare = byText) =>
-          this.#rearrange(this.#indexes().sort((a, b) => compare(this.read(a), this.read(b))));
-      default:
-        return undefined;
-    }
-  }
-
-  #indexes(): number[] {
-    return [...this.#slots.keys()];
-  }
-
-  /** `order` has, for each index, the one that its item comes from. The run that changed is recorded. */
-  #rearrange(order: number[]): object {
-    const start = order.findIndex((from, to) => from !== to);
-    if (start < 0) return this.proxy;
-    const run = order.slice(start, order.findLastIndex((from, to) => from !== to) + 1);
-    const slots = run.map((from) => new Assigned(valueIn(this.#opened(from))));
-    this.record((path) => [REARRANGE, null, path, start, encodeItems(slots, path, start)]);
-    this.#slots = spliced<Slot>(this.#slots, start, slots.length, slots);
-    return this.proxy;
-  }
-
-  /** The slot, with a container made a draft so that it can still be changed where it goes. */
-  #opened(index: number): Slot {
-    this.read(index);
-    return this.#slots[index] as Slot;
-  }
-
-  #assignItem(index: number, value: unknown): void {
-    if (index > this.#slots.length) this.refuse(index, "is past the end of the array: use push");
-    if (index === this.#slots.length) this.#splice(index, 0, [value]);
-    else this.assign(index, value);
-  }
-
-  #truncate(length: unknown): void {
-    if (!isIndex(length as Step) || Number(length) > this.#slots.length)
-      this.refuse("length", "can only be made smaller");
-    this.#splice(Number(length), this.#slots.length - Number(length), []);
-  }
-
-  #splice(index: number, deleteCount: number, values: unknown[]): unknown[] {
-    const removed = Array.from({ length: deleteCount }, (_, offset) => this.read(index + offset));
-    const slots = values.map((value) => new Assigned(value));
-    if (deleteCount + slots.length > 0)
-      this.record((path) => [SPLICE, null, path, index, deleteCount, encodeItems(slots, path, index)]);
-    this.#slots = spliced<Slot>(this.#slots, index, deleteCount, slots);
-    return removed;
-  }
+function nodeIn(slot: unknown): ListNode | MapNode | undefined {
+  const base = slot instanceof Draft ? slot.base : slot;
+  return isContainer(base) ? base : undefined;
 }
 
-function encodeItems(slots: Assigned[], list: Step[], start: number): WireValue[] {
-  return slots.map((slot, offset) => encodeValue(slot.value, [...list, start + offset]));
-}
-
-/** The order of `sort()` without a function. */
-function byText(a: unknown, b: unknown): number {
-  return Number(`${a}` > `${b}`) - Number(`${a}` < `${b}`);
+/** A value that may be changed: a part of a snapshot, or anything else frozen, is copied. */
+function writable(value: unknown): unknown {
+  const node = sourceOf(value);
+  if (isBytes(value)) return node ? value.slice() : value;
+  if (!(Array.isArray(value) || isPlainObject(value)) || !Object.isFrozen(value)) return value;
+  const copy = Array.isArray(value) ? Object.assign([], value, { length: value.length }) : { ...value };
+  if (isContainer(node)) copies.set(copy, node);
+  return copy;
 }

@@ -1,3 +1,4 @@
+import type { Origin } from "./origin.js";
 import type { ValueId } from "./wire.js";
 
 /** The middle piece is cut anew once it is this long. */
@@ -16,18 +17,28 @@ export function splitsPair(text: string, index: number): boolean {
  */
 export class TextNode {
   readonly value: string;
-  readonly #id: ValueId | undefined;
+  readonly #origin: Origin | undefined;
   #pieces: readonly [head: string, middle: string, tail: string];
 
-  constructor(value: string, id?: ValueId) {
+  constructor(value: string, origin?: Origin) {
     this.value = value;
-    this.#id = id;
+    this.#origin = origin;
     this.#pieces = ["", "", value];
   }
 
   /** Absent for a root text, and for one that is in no document yet. */
   get id(): ValueId | undefined {
-    return this.#id;
+    return this.#origin?.id;
+  }
+
+  /** Absent for a root text, and for a new `text()`. */
+  get origin(): Origin | undefined {
+    return this.#origin;
+  }
+
+  /** The same text with other characters. */
+  retyped(value: string): TextNode {
+    return new TextNode(value, this.#origin);
   }
 
   spliced(index: number, deleteCount: number, insert: string): TextNode {
@@ -38,7 +49,7 @@ export class TextNode {
       [head, middle, tail] = [this.value.slice(0, from), this.value.slice(from, to), this.value.slice(to)];
     }
     middle = middle.slice(0, index - head.length) + insert + middle.slice(end - head.length);
-    const next = new TextNode(head + middle + tail, this.#id);
+    const next = this.retyped(head + middle + tail);
     next.#pieces = [head, middle, tail];
     return next;
   }

@@ -1,6 +1,8 @@
 // The application's copy of the document. It is a tree of nodes that know which strings are text and which value
 // each is, and each node makes its plain frozen value when first asked. An edit copies only the nodes on its path.
 
+import { invalid } from "../error.js";
+import { type Home, ITEM, Origin } from "./origin.js";
 import { SharedMap } from "./shared-map.js";
 import { TextNode } from "./text-node.js";
 import {
@@ -8,11 +10,14 @@ import {
   DELETE,
   LIST,
   MAP,
+  OPAQUE,
+  PLAIN,
   SET,
   SPLICE,
   type Step,
   TEXT,
   TYPE,
+  type Typing,
   type ValueId,
   type WireContainer,
   type WireEdit,
@@ -20,12 +25,32 @@ import {
   withId,
 } from "./wire.js";
 
-export type Node = Atom | TextNode | ListNode | MapNode;
+export type Node = Atom | Leaf | ListNode | MapNode;
+
+/** What reads as a primitive, but is more than that in the document. */
+export type Leaf = TextNode | OpaqueNode;
+
+/** How an embed reads in a text. */
+const EMBED = "\ufffc";
+
+/** What only a Yjs client can store, such as XML. document/src/value/mod.rs lists the kinds. */
+export class OpaqueNode {
+  readonly value: number | null;
+  /** Absent for a number that is not finite. */
+  readonly origin: Origin | undefined;
+
+  constructor(value: number | null, origin?: Origin) {
+    this.value = value;
+    this.origin = origin;
+  }
+}
 
 export class ListNode {
   items: Node[];
   readonly id: ValueId | undefined;
   plain: object | undefined;
+  /** Whether Yjs holds it as one atom. */
+  isAtom = false;
 
   constructor(items: Node[], id: ValueId | undefined) {
     this.items = items;
@@ -38,11 +63,30 @@ export class MapNode {
   /** Absent for `doc` itself, in a preview, and in what a Yjs client stored as one plain value. */
   readonly id: ValueId | undefined;
   plain: object | undefined;
+  /** Whether Yjs holds it as one atom. */
+  isAtom = false;
 
   constructor(entries: SharedMap<Node> = new SharedMap(new Map()), id?: ValueId) {
     this.entries = entries;
     this.id = id;
   }
+}
+
+export function isLeaf(value: unknown): value is Leaf {
+  return value instanceof TextNode || value instanceof OpaqueNode;
+}
+
+export function isContainer(value: unknown): value is ListNode | MapNode {
+  return value instanceof ListNode || value instanceof MapNode;
+}
+
+/** Whether this is XML, or another shared type that reads as null. */
+export function isXml(value: unknown): value is OpaqueNode {
+  return value instanceof OpaqueNode && value.origin?.id !== undefined;
+}
+
+export function entriesOf(node: ListNode | MapNode): Iterable<[Step, Node]> {
+  return node instanceof ListNode ? node.items.entries() : node.entries.whole();
 }
 
 export function child(node: Node | undefined, step: Step): Node | undefined {
@@ -54,26 +98,52 @@ export function isIndex(step: Step | symbol): boolean {
   return typeof step !== "symbol" && /^(0|[1-9]\d*)$/.test(`${step}`);
 }
 
-export function fromWire(value: WireValue): Node {
-  if (!Array.isArray(value)) return value;
-  if (value[0] === TEXT) return new TextNode(value[1] as string, value.id);
-  if (value[0] === LIST) return new ListNode(value.slice(1).map(fromWire), value.id);
+/** `step` is its key, or `ITEM` in a list. A key of `doc` itself is left out. */
+function fromWire(value: WireValue, home: Home, step: Step | undefined): Node {
+  if (!Array.isArray(value))
+    return typeof value === "number" && !Number.isFinite(value) ? new OpaqueNode(value) : value;
+  const [kind, content = null, captured] = value;
+  if (kind === PLAIN) return Object.assign(fromWire(content, home, step) as ListNode | MapNode, { isAtom: true });
+  if (kind === TEXT || kind === OPAQUE) {
+    if (step !== undefined) home.leafSteps.add(step);
+    const origin = new Origin(home, value.id, captured as Uint8Array | undefined);
+    return kind === TEXT ? new TextNode(content as string, origin) : new OpaqueNode(content as number | null, origin);
+  }
+  if (kind === LIST)
+    return new ListNode(
+      value.slice(1).map((item) => fromWire(item, home, ITEM)),
+      value.id,
+    );
   const entries = new Map<string, Node>();
-  for (let index = 1; index < value.length; index += 2)
-    entries.set(value[index] as string, fromWire(value[index + 1] ?? null));
+  for (let index = 1; index < value.length; index += 2) {
+    const key = value[index] as string;
+    entries.set(key, fromWire(value[index + 1] ?? null, home, key));
+  }
   return new MapNode(new SharedMap(entries), value.id);
 }
 
+/** A node with all that a copy of it needs. */
 export function toWire(node: Node): WireValue {
-  if (node instanceof TextNode) return withId<WireContainer>(node.id, [TEXT, node.value]);
-  if (node instanceof ListNode) return withId<WireContainer>(node.id, [LIST, ...node.items.map(toWire)]);
-  if (!(node instanceof MapNode)) return node;
-  const entries = [...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)]);
-  return withId<WireContainer>(node.id, [MAP, ...entries]);
+  if (isLeaf(node)) return leafToWire(node);
+  if (!isContainer(node)) return node;
+  const wire: WireContainer =
+    node instanceof ListNode
+      ? [LIST, ...node.items.map(toWire)]
+      : [MAP, ...[...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)])];
+  return node.isAtom ? [PLAIN, wire] : withId(node.id, wire);
+}
+
+function leafToWire(leaf: Leaf): WireValue {
+  const { value, origin } = leaf;
+  if (!origin) return leaf instanceof TextNode ? [TEXT, value] : value;
+  const captured = origin.capture();
+  if (captured === undefined && origin.id && (typeof value !== "string" || value.includes(EMBED)))
+    throw invalid("the value holds XML or an embed that has since left its document: take it from doc.get() again");
+  return withId<WireContainer>(origin.id, [leaf instanceof TextNode ? TEXT : OPAQUE, value, captured ?? null]);
 }
 
 /** The tree after the edits of `doc`. One whose place is not in the tree, as inside XML, changes nothing. */
-export function applied(root: MapNode, edits: readonly WireEdit[]): MapNode {
+export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): MapNode {
   // The nodes made for this batch are nobody else's yet, so later edits change them in place.
   const fresh = new Set<Node>();
   const writable = <N extends ListNode | MapNode>(node: N): N => {
@@ -85,7 +155,7 @@ export function applied(root: MapNode, edits: readonly WireEdit[]): MapNode {
   };
   const apply = (node: Node, edit: WireEdit, depth: number): Node => {
     const step = edit[2][depth];
-    if (step === undefined) return changed(node, edit, writable);
+    if (step === undefined) return changed(node, edit, home, writable);
     const before = child(node, step);
     const after = before === undefined ? before : apply(before, edit, depth + 1);
     if (after === before || after === undefined) return node;
@@ -97,18 +167,42 @@ export function applied(root: MapNode, edits: readonly WireEdit[]): MapNode {
   return edits.reduce((tree, edit) => (edit[1] === null ? (apply(tree, edit, 0) as MapNode) : tree), root);
 }
 
-function changed(node: Node, edit: WireEdit, writable: <N extends ListNode | MapNode>(node: N) => N): Node {
+function changed(node: Node, edit: WireEdit, home: Home, writable: <N extends ListNode | MapNode>(node: N) => N): Node {
   if (node instanceof MapNode && (edit[0] === SET || edit[0] === DELETE)) {
     const map = writable(node);
-    map.entries.set(edit[3], edit[0] === SET ? fromWire(edit[4]) : undefined);
+    map.entries.set(
+      edit[3],
+      edit[0] === SET ? fromWire(edit[4], home, edit[2].length > 0 ? edit[3] : undefined) : undefined,
+    );
     return map;
   }
   if (node instanceof ListNode && edit[0] === SPLICE) {
     const list = writable(node);
-    list.items = spliced(list.items, edit[3], edit[4], edit[5].map(fromWire));
+    list.items = spliced(
+      list.items,
+      edit[3],
+      edit[4],
+      edit[5].map((item) => fromWire(item, home, ITEM)),
+    );
     return list;
   }
-  return node instanceof TextNode && edit[0] === TYPE ? node.spliced(edit[3], edit[4], edit[5]) : node;
+  return node instanceof TextNode && edit[0] === TYPE ? typed(node, edit) : node;
+}
+
+/**
+ * The text after an edit. Where a Yjs client has cut a surrogate pair, Yjs and the engine make each half U+FFFD, so the
+ * edit itself is widened to say that, for the text's listeners too.
+ */
+export function typed(text: TextNode, edit: Typing): TextNode {
+  const [, , , index, deleteCount, insert] = edit;
+  const [first, second] = [index, index + deleteCount].map((cut) => (text.splitsPair(cut) ? "\ufffd" : "")) as [
+    string,
+    string,
+  ];
+  edit[3] -= first.length;
+  edit[4] += first.length + second.length;
+  edit[5] = first + insert + second;
+  return edit[4] > 0 || insert ? text.spliced(edit[3], edit[4], edit[5]) : text;
 }
 
 /** Splices in place where it can. Spreading a long list into arguments would overflow the stack. */

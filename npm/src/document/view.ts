@@ -2,9 +2,10 @@
 
 import { Cell, Signal } from "../cell.js";
 import type { Delta, Untyped } from "../types.js";
-import { plain } from "./snapshot.js";
+import type { Home } from "./origin.js";
+import { noteVersion, plain } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
-import { applied, child, MapNode, type Node } from "./tree.js";
+import { applied, child, MapNode, type Node, typed } from "./tree.js";
 import { DELETE, SET, type Step, TYPE, type WireEdit } from "./wire.js";
 
 /** A root text by its name, or a text in `doc` by its path. */
@@ -40,16 +41,18 @@ export class View {
   #batches: [edits: WireEdit[], local: boolean][] = [];
   #previewChanged = false;
   readonly #difference: TextDifference;
+  readonly home: Home;
 
-  constructor(difference: TextDifference) {
+  constructor(difference: TextDifference, capture: Home["capture"]) {
     this.#difference = difference;
+    this.home = { capture, leafSteps: new Set(), removed: [] };
   }
 
   apply(edits: WireEdit[], local: boolean): void {
-    this.#stored = applied(this.#stored, edits);
+    this.#stored = applied(this.#stored, edits, this.home);
     for (const edit of edits) {
       if (edit[0] !== TYPE || edit[1] === null) continue;
-      this.rootTexts.set(edit[1], (this.rootTexts.get(edit[1]) ?? new TextNode("")).spliced(edit[3], edit[4], edit[5]));
+      this.rootTexts.set(edit[1], typed(this.rootTexts.get(edit[1]) ?? new TextNode(""), edit));
     }
     this.#batches.push([edits, local]);
   }
@@ -64,7 +67,8 @@ export class View {
     const [batches, previewed] = [this.#batches, this.#previewChanged || this.#preview.length > 0];
     if (batches.length === 0 && !this.#previewChanged) return;
     [this.#batches, this.#previewChanged] = [[], false];
-    this.tree = applied(this.#stored, this.#preview);
+    this.tree = applied(this.#stored, this.#preview, this.home);
+    noteVersion();
     this.doc.value = plain(this.tree) as Untyped;
     for (const watch of this.watches) {
       const [before, after] = [watch.content.value, this.textAt(watch.place)?.value ?? ""];
@@ -102,6 +106,7 @@ function deltasOf(batches: [WireEdit[], boolean][], { root, path }: Place): [Del
       if (edit[1] !== root || !target.every((step, depth) => step === path[depth])) continue;
       if (edit[0] !== TYPE || target.length < path.length) return undefined;
       const [, , , index, deleteCount, insert] = edit;
+      if (deleteCount === 0 && !insert) continue;
       if (index < reached) found.push([deltaOf(index, deleteCount, insert), local]);
       else found.at(-1)?.[0].push(...deltaOf(index - reached, deleteCount, insert));
       reached = index + insert.length;

@@ -5,6 +5,8 @@
 export const MAP = 0;
 export const LIST = 1;
 export const TEXT = 2;
+export const PLAIN = 3;
+export const OPAQUE = 4;
 
 // The kinds of edit.
 export const SET = 0;
@@ -27,13 +29,24 @@ interface Identified {
   id?: ValueId | undefined;
 }
 
-/** A map is `[MAP, key, value, key, value, …]`, a list `[LIST, …items]`, and a text `[TEXT, string]`. */
+/**
+ * A map is `[MAP, key, value, key, value, …]` and a list `[LIST, …items]`, inside `[PLAIN, …]` if Yjs holds it as one
+ * atom. A text is `[TEXT, string, captured?]`, and what JSON cannot show is `[OPAQUE, what it reads as, captured?]`.
+ * `captured` is the engine's record of all that the value holds in Yjs, from which it makes a copy.
+ */
 export interface WireContainer extends Array<WireValue>, Identified {}
 
 export type WireValue = Atom | WireContainer;
 
 type Splice = [typeof SPLICE, root: null, path: Step[], index: number, deleteCount: number, insert: WireValue[]];
-type Typing = [typeof TYPE, root: string | null, path: Step[], index: number, deleteCount: number, insert: string];
+export type Typing = [
+  typeof TYPE,
+  root: string | null,
+  path: Step[],
+  index: number,
+  deleteCount: number,
+  insert: string,
+];
 
 /**
  * What the application did, for the engine to decide the meaning of (document/src/operation.rs). `root` is the name of

@@ -44,7 +44,9 @@ export class DocumentRoom extends OpenRoom {
 
   constructor(host: FullHost, id: number, name: string, textDifference: TextDifference) {
     super(host, id, name);
-    this.view = new View(textDifference);
+    this.view = new View(textDifference, (value) =>
+      host.closed ? undefined : host.ask((engine) => engine.capture(id, ...value)),
+    );
     this.locks = new RoomLocks(this.people, this.view);
     this.#host = host;
   }

@@ -1,7 +1,8 @@
 // Joining a room with its document, and the object that the application gets.
 
-import { record } from "../document/draft.js";
 import { keysOf, stepsOf } from "../document/paths.js";
+import { record } from "../document/recording.js";
+import { snapshotStore } from "../document/snapshot.js";
 import { TextNode } from "../document/text-node.js";
 import { encodeValue, isPlainObject } from "../document/values.js";
 import type { TextDifference } from "../document/view.js";
@@ -88,7 +89,7 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
     revision: handle.follow(room.revision),
     saved: handle.follow(room.saved),
     progress: handle.follow(room.progress),
-    doc: handle.follow(room.view.doc),
+    doc: snapshotStore(handle.follow(room.view.doc)),
     canUndo: handle.follow(room.canUndo),
     canRedo: handle.follow(room.canRedo),
     undo: editor.undo,
@@ -99,7 +100,7 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
       let operations: WireOperation[];
       room.changing = true;
       try {
-        operations = record(room.view.tree, edit);
+        operations = record(room.view.tree, room.view.home, edit);
       } finally {
         room.changing = false;
       }

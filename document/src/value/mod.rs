@@ -1,0 +1,377 @@
+//! The kinds of value that a document holds, and how each lies in Yjs types.
+
+mod captured;
+
+use std::sync::Arc;
+
+pub use captured::Captured;
+use coroom_protocol::Limits;
+use coroom_protocol::order::sorted;
+use yrs::block::{EmbedPrelim, ItemContent, Prelim, Unused};
+use yrs::branch::{Branch, BranchPtr};
+use yrs::types::TypeRef;
+use yrs::types::text::YChange;
+use yrs::{Any, Array, ArrayRef, GetString, Map, MapRef, Number, Out, ReadTxn, Text, TextRef, TransactionMut};
+
+use crate::ids::ValueId;
+
+/// Stands for an embed when rich text is read as a string, so that positions still agree with Yjs's.
+pub(crate) const EMBED: char = '\u{fffc}';
+
+/// The most that a block's header, with two ids, and its content's kind and length can take.
+const BLOCK_BYTES: usize = 32;
+
+/// A value with all that is in it.
+///
+/// Texts, lists and maps are containers: edits inside them merge. Each has an identity once it is in a document. The
+/// other kinds are atoms, which are replaced whole.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Value {
+    /// JSON's `null`.
+    Null,
+    /// `true` or `false`.
+    Bool(bool),
+    /// A JavaScript number.
+    Number(f64),
+    /// A plain string.
+    String(String),
+    /// A `Uint8Array`.
+    Bytes(Vec<u8>),
+    /// A `Y.Text`.
+    Text {
+        /// Which text this is, or was taken from.
+        id: Option<ValueId>,
+        /// Its characters, without formatting.
+        content: String,
+        /// For a copy: the whole text, if it is more than its characters.
+        captured: Option<Captured>,
+    },
+    /// A `Y.Array`.
+    List {
+        /// Which list this is, or was taken from.
+        id: Option<ValueId>,
+        /// Its items.
+        items: Vec<Value>,
+    },
+    /// A `Y.Map`.
+    Map {
+        /// Which map this is, or was taken from.
+        id: Option<ValueId>,
+        /// Its keys with their values.
+        entries: Vec<(String, Value)>,
+    },
+    /// A map or a list that a Yjs client stored as one atom. It holds only atoms, and nothing in it has an identity.
+    Plain(Box<Value>),
+    /// What JSON cannot show: XML, a subdocument, `undefined`, a `BigInt` that no number equals, or a container that
+    /// is mangled or too deep.
+    Opaque {
+        /// Which shared type this is, if it is one.
+        id: Option<ValueId>,
+        /// What a `BigInt` reads as. All else reads as null.
+        nearest: Option<f64>,
+        /// What it holds. For a shared type that is read only when it is copied.
+        captured: Option<Captured>,
+    },
+}
+
+impl Value {
+    /// A text that is in no document yet.
+    pub fn text(content: impl Into<String>) -> Self {
+        Self::Text { id: None, content: content.into(), captured: None }
+    }
+
+    /// A list that is in no document yet.
+    pub fn list(items: Vec<Self>) -> Self {
+        Self::List { id: None, items }
+    }
+
+    /// A map that is in no document yet.
+    pub fn map(entries: Vec<(String, Self)>) -> Self {
+        Self::Map { id: None, entries }
+    }
+
+    /// A map or a list as one atom, or as it is if it holds a shared type.
+    pub fn plain(value: Self) -> Self {
+        if value.to_any().is_some() { Self::Plain(value.into()) } else { value }
+    }
+
+    /// Parses JSON with the parser that yrs brings, so that a page need not load a second one.
+    pub fn parse_json(json: &str) -> Option<Self> {
+        Any::from_json(json).ok().map(|any| Self::from_any(&any))
+    }
+
+    /// The value under `key`, if this is a map that has one.
+    pub fn get(&self, key: &str) -> Option<&Self> {
+        let Self::Map { entries, .. } = self else { return None };
+        entries.iter().find(|(known, _)| known == key).map(|(_, value)| value)
+    }
+
+    /// Reads a value that lies `depth` levels down. Keys come sorted.
+    pub(crate) fn read<T: ReadTxn>(txn: &T, out: &Out, depth: u32) -> Self {
+        let id = ValueId::of(out);
+        let opaque = Self::Opaque { id, nearest: None, captured: None };
+        match out {
+            Out::Any(any @ (Any::Map(_) | Any::Array(_))) => Self::Plain(Self::from_any(any).into()),
+            Out::Any(any) => Self::from_any(any),
+            Out::YDoc(doc) => Self::opaque_atom(ItemContent::Doc(None, doc.clone()), None),
+            Out::YText(text) => Self::Text { id, content: read_text(txn, text), captured: None },
+            _ if depth > Limits::MAX_NESTING => opaque,
+            Out::YArray(list) if is_readable_list(txn, list) => {
+                Self::List { id, items: list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect() }
+            }
+            Out::YMap(map) => {
+                let entries = map.iter(txn).map(|(key, item)| (key.into(), Self::read(txn, &item, depth + 1)));
+                Self::Map { id, entries: by_key(entries.collect()) }
+            }
+            _ => opaque,
+        }
+    }
+
+    fn opaque_atom(content: ItemContent, nearest: Option<f64>) -> Self {
+        Self::Opaque { id: None, nearest, captured: Some(Captured::of_atom(content)) }
+    }
+
+    /// Adds all that a copy needs to a value that has just been [read](Self::read).
+    #[cfg(feature = "relay")]
+    pub(crate) fn capture<T: ReadTxn>(&mut self, txn: &T) {
+        match self {
+            Self::Text { id: Some(id), captured, .. } | Self::Opaque { id: Some(id), captured, .. } => {
+                *captured = id.find(txn).and_then(|branch| Captured::of_shared(txn, branch));
+            }
+            Self::List { items, .. } => items.iter_mut().for_each(|item| item.capture(txn)),
+            Self::Map { entries, .. } => entries.iter_mut().for_each(|(_, item)| item.capture(txn)),
+            _ => {}
+        }
+    }
+
+    /// Reads what Yjs stores as one piece. Objects and arrays in it have no identity.
+    pub(crate) fn from_any(any: &Any) -> Self {
+        match any {
+            Any::Null => Self::Null,
+            Any::Undefined => Self::opaque_atom(ItemContent::Any(vec![Any::Undefined]), None),
+            &Any::Number(Number::Int(value)) if value == i64::MAX || value as f64 as i64 != value => {
+                Self::opaque_atom(ItemContent::Any(vec![any.clone()]), Some(value as f64))
+            }
+            Any::Bool(value) => Self::Bool(*value),
+            Any::Number(Number::Int(value)) => Self::Number(*value as f64),
+            Any::Number(Number::Float(value)) => Self::Number(*value),
+            Any::String(value) => Self::String(value.as_ref().into()),
+            Any::Buffer(value) => Self::Bytes(value.to_vec()),
+            Any::Array(items) => Self::list(items.iter().map(Self::from_any).collect()),
+            Any::Map(entries) => {
+                Self::map(by_key(entries.iter().map(|(key, item)| (key.clone(), Self::from_any(item))).collect()))
+            }
+        }
+    }
+
+    /// Leaves only the content, here and in all that is inside.
+    pub fn forget_ids(&mut self) {
+        match self {
+            Self::Text { id, .. } | Self::Opaque { id, .. } => *id = None,
+            Self::List { id, items } => {
+                *id = None;
+                items.iter_mut().for_each(Self::forget_ids);
+            }
+            Self::Map { id, entries } => {
+                *id = None;
+                entries.iter_mut().for_each(|(_, item)| item.forget_ids());
+            }
+            _ => {}
+        }
+    }
+
+    /// How many levels of maps, lists and XML this is.
+    pub fn depth(&self) -> u32 {
+        match self {
+            Self::List { items, .. } => 1 + items.iter().map(Self::depth).max().unwrap_or(0),
+            Self::Map { entries, .. } => 1 + entries.iter().map(|(_, item)| item.depth()).max().unwrap_or(0),
+            Self::Plain(value) => value.depth(),
+            _ => self.captured().map_or(0, Captured::depth),
+        }
+    }
+
+    /// No update that writes this value is larger. yrs cannot take an edit back, so size is judged beforehand.
+    pub fn encoded_bound(&self) -> usize {
+        BLOCK_BYTES + self.content_bound()
+    }
+
+    fn content_bound(&self) -> usize {
+        match self {
+            Self::Text { captured: Some(captured), .. } | Self::Opaque { captured: Some(captured), .. } => {
+                captured.bound()
+            }
+            Self::Null | Self::Bool(_) | Self::Opaque { .. } => 1,
+            Self::Plain(value) => value.encoded_bound(),
+            Self::Number(_) => 9,
+            Self::String(text) => 5 + text.len(),
+            Self::Bytes(bytes) => 5 + bytes.len(),
+            Self::Text { content, .. } => BLOCK_BYTES + content.len(),
+            Self::List { items, .. } => Self::list_bound(items),
+            Self::Map { entries, .. } => entries.iter().map(|(key, item)| key.len() + item.encoded_bound()).sum(),
+        }
+    }
+
+    /// Atoms in a row share one block.
+    pub(crate) fn list_bound(items: &[Self]) -> usize {
+        items.chunk_by(share_a_block).map(|run| BLOCK_BYTES + run.iter().map(Self::content_bound).sum::<usize>()).sum()
+    }
+
+    /// Writes this under `key`, and gives its containers their identities. They are filled entry by entry, so equal
+    /// values give equal updates.
+    pub(crate) fn put(&mut self, txn: &mut TransactionMut, map: &MapRef, key: &str) {
+        let content = self.content();
+        let branch = branch_of(&content);
+        map.insert(txn, key, Raw(content));
+        self.fill(txn, branch);
+    }
+
+    /// Inserts `items` at an index that the list has, and gives their containers their identities.
+    pub(crate) fn insert_all(items: &mut [Self], txn: &mut TransactionMut, list: &ArrayRef, index: u32) {
+        // Back to front at one index: finding a position walks the list, and this way the walk does not grow.
+        for run in items.chunk_by_mut(share_a_block).rev() {
+            let content = match &*run {
+                [one] => one.content(),
+                atoms => ItemContent::Any(atoms.iter().filter_map(Self::to_any).collect()),
+            };
+            let branch = branch_of(&content);
+            list.insert(txn, index, Raw(content));
+            run[0].fill(txn, branch);
+        }
+    }
+
+    fn captured(&self) -> Option<&Captured> {
+        let (Self::Text { captured, .. } | Self::Opaque { captured, .. }) = self else { return None };
+        captured.as_ref()
+    }
+
+    fn needs_own_block(&self) -> bool {
+        matches!(self, Self::Text { .. } | Self::List { .. } | Self::Map { .. } | Self::Opaque { .. })
+    }
+
+    /// An empty shared type of this kind, or the atom itself.
+    fn content(&self) -> ItemContent {
+        match self {
+            Self::Text { .. } => ItemContent::Type(Branch::new(TypeRef::Text)),
+            Self::List { .. } => ItemContent::Type(Branch::new(TypeRef::Array)),
+            Self::Map { .. } => ItemContent::Type(Branch::new(TypeRef::Map)),
+            Self::Opaque { captured: Some(captured), .. } => captured.content(),
+            _ => ItemContent::Any(vec![self.to_any().unwrap_or(Any::Null)]),
+        }
+    }
+
+    /// Fills the shared type that [`content`](Self::content) gave, if it gave one.
+    fn fill(&mut self, txn: &mut TransactionMut, branch: Option<BranchPtr>) {
+        let Some(branch) = branch else { return };
+        let placed_id = ValueId::of(&branch.into());
+        match self {
+            Self::Text { id, captured: Some(captured), .. } | Self::Opaque { id, captured: Some(captured), .. } => {
+                *id = placed_id;
+                captured.fill(txn, branch);
+            }
+            Self::Text { id, content, .. } => {
+                *id = placed_id;
+                insert_letters(txn, &branch.into(), 0, content);
+            }
+            Self::List { id, items } => {
+                *id = placed_id;
+                Self::insert_all(items, txn, &branch.into(), 0);
+            }
+            Self::Map { id, entries } => {
+                *id = placed_id;
+                for (key, item) in entries {
+                    item.put(txn, &branch.into(), key);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// This as one atom. `None` if it holds a text, XML or a subdocument.
+    fn to_any(&self) -> Option<Any> {
+        Some(match self {
+            Self::Null => Any::Null,
+            Self::Bool(value) => Any::Bool(*value),
+            // Comparing bits keeps -0 a float.
+            Self::Number(value) if f64::from(*value as i32).to_bits() == value.to_bits() => {
+                Any::Number(Number::Int(*value as i64))
+            }
+            Self::Number(value) => Any::Number(Number::Float(*value)),
+            Self::String(value) => Any::String(value.as_str().into()),
+            Self::Bytes(value) => Any::Buffer(value.as_slice().into()),
+            Self::Text { .. } => return None,
+            Self::List { items, .. } => Any::Array(items.iter().map(Self::to_any).collect::<Option<Vec<_>>>()?.into()),
+            Self::Map { entries, .. } => {
+                let mut map = std::collections::HashMap::new();
+                for (key, item) in entries {
+                    map.insert(key.clone(), item.to_any()?);
+                }
+                Any::Map(Arc::new(map))
+            }
+            Self::Plain(value) => value.to_any()?,
+            Self::Opaque { .. } => {
+                let ItemContent::Any(mut atoms) = self.captured()?.content() else { return None };
+                atoms.pop()?
+            }
+        })
+    }
+}
+
+/// Whether two neighbours in a list are written as one block.
+fn share_a_block(a: &Value, b: &Value) -> bool {
+    !a.needs_own_block() && !b.needs_own_block()
+}
+
+/// The content of a block, for yrs to insert as it is.
+struct Raw(ItemContent);
+
+impl Prelim for Raw {
+    type Return = Unused;
+
+    fn into_content(self, _: &mut TransactionMut) -> (ItemContent, Option<Self>) {
+        (self.0, None)
+    }
+
+    fn integrate(self, _: &mut TransactionMut, _: BranchPtr) {}
+}
+
+impl From<Raw> for EmbedPrelim<Raw> {
+    fn from(raw: Raw) -> Self {
+        Self::Shared(raw)
+    }
+}
+
+/// The shared type that this content is. It is boxed, so it stays where it is when the content is inserted.
+fn branch_of(content: &ItemContent) -> Option<BranchPtr> {
+    if let ItemContent::Type(branch) = content { Some(branch.into()) } else { None }
+}
+
+/// Puts characters directly after the visible one before `index`.
+///
+/// `Text::insert` puts them after any deleted ones there. They then tie with what someone else typed after the deleted
+/// text, and the random client ids decide the order. `insert_embed` does not skip, and takes any content.
+pub(crate) fn insert_letters(txn: &mut TransactionMut, text: &TextRef, index: u32, letters: &str) {
+    if !letters.is_empty() {
+        text.insert_embed(txn, index, Raw(ItemContent::String(letters.into())));
+    }
+}
+
+fn by_key(entries: Vec<(String, Value)>) -> Vec<(String, Value)> {
+    sorted(entries).collect()
+}
+
+/// An update can put characters straight into a list, and yrs never returns from reading an emoji there.
+pub(crate) fn is_readable_list<T: ReadTxn>(txn: &T, list: &ArrayRef) -> bool {
+    TextRef::from(BranchPtr::from(list.as_ref())).get_string(txn).is_empty()
+}
+
+/// A text's characters, with [`EMBED`] for each embed.
+pub(crate) fn read_text<T: ReadTxn>(txn: &T, text: &TextRef) -> String {
+    let mut content = String::new();
+    for chunk in text.diff(txn, YChange::identity) {
+        match chunk.insert {
+            Out::Any(Any::String(part)) => content.push_str(&part),
+            _ => content.push(EMBED),
+        }
+    }
+    content
+}

@@ -1,0 +1,173 @@
+// A text reads as a string and XML as null, and JavaScript copies those without a trace. So a change notes which of them
+// it reads and removes, and recognises them by their value when they are put back. docs/sdk.md has the rules.
+
+import { invalid, isWellFormed } from "../error.js";
+import { type Home, ITEM } from "./origin.js";
+import { OwnSlots } from "./slots.js";
+import { plain } from "./snapshot.js";
+import { addTo, isTelling, Spreads } from "./spreads.js";
+import { TextNode } from "./text-node.js";
+import { entriesOf, isContainer, isLeaf, isXml, type Leaf, ListNode, MapNode, type Node } from "./tree.js";
+import { type Assigned, copies, type Drafted, formatPath, ownEntries, type Recogniser } from "./values.js";
+import type { Step } from "./wire.js";
+
+/** How many removed objects a later change can still spread, as when cutting and pasting. */
+const REMOVED_KEPT = 100;
+
+interface Reading {
+  leaf: Leaf;
+  /** Its key, or `ITEM`. */
+  step: Step;
+}
+
+export class Lookalikes implements Recogniser {
+  readonly #home: Home;
+  readonly #spreads: Spreads;
+  /** By the value that they read as, in order. */
+  readonly #readings = new Map<unknown, Reading[]>();
+  #lastRead: Leaf | undefined;
+  /** The leaves that were read and then removed, and have not been put back, by the value that they read as. */
+  readonly #loose = new Map<unknown, Reading[]>();
+  readonly #removed = new Set<Node>();
+  readonly #slots = new Map<object, OwnSlots>();
+
+  constructor(root: MapNode, home: Home) {
+    this.#home = home;
+    this.#spreads = new Spreads(root, home);
+  }
+
+  noteRead(draft: Drafted, step: Step, leaf: Leaf): void {
+    this.#lastRead = leaf;
+    addTo(this.#readings, leaf.value, { leaf, step: general(step) });
+    if (typeof step === "string") this.#spreads.noteRead(draft, step, leaf);
+  }
+
+  noteListed(draft: Drafted): void {
+    this.#spreads.noteListed(draft);
+  }
+
+  noteRemoved(step: Step, value: unknown): void {
+    if (!isLeaf(value) && !isContainer(value)) return;
+    this.#removed.add(value);
+    if (isLeaf(value) && this.#readings.get(value.value)?.findLast(({ leaf }) => leaf === value))
+      addTo(this.#loose, value.value, { leaf: value, step: general(step) });
+  }
+
+  /** The leaf that a primitive surely is: one that was removed, or one that was read under the same key or in a list. */
+  sourceOf(value: unknown, step: Step, except?: Leaf): Leaf | undefined {
+    const readings = this.#readings.get(value);
+    const last = readings?.at(-1);
+    if (!last) return undefined;
+    const loose = this.#loose.get(value) ?? [];
+    const index = loose.findIndex((reading) => mayMoveTo(reading, step));
+    if (index >= 0) return loose.splice(index, 1)[0]?.leaf;
+    if (isTelling(value)) return readings?.findLast((reading) => reading.step === general(step))?.leaf;
+    return last.leaf === this.#lastRead && last.leaf !== except && last.step === general(step) ? last.leaf : undefined;
+  }
+
+  /** The leaf that a primitive is, if that is removed later. */
+  lastReadingAs(value: unknown, step: Step): Leaf | undefined {
+    return this.#readings.get(value)?.findLast((reading) => mayMoveTo(reading, step))?.leaf;
+  }
+
+  textReadingAs(value: string): Leaf | undefined {
+    return value ? this.#readings.get(value)?.at(-1)?.leaf : undefined;
+  }
+
+  /** Whether a null at this step could stand for XML other than that which is there. */
+  hasReadOtherXml(xml: Leaf, step: Step): boolean {
+    const isOther = (reading: Reading): boolean =>
+      reading.leaf !== xml && isXml(reading.leaf) && (reading.step === ITEM || reading.step !== step);
+    return this.#readings.get(null)?.some(isOther) ?? false;
+  }
+
+  assigned({ value, lookalike }: Assigned): unknown {
+    return lookalike && this.#removed.has(lookalike) ? lookalike : value;
+  }
+
+  *entries(container: object, before: Node | undefined, path: readonly Step[]): Iterable<[Step, unknown]> {
+    const slots = this.slotsOf(container, before, () => path);
+    for (const step of slots.steps()) {
+      const value = slots.get(step);
+      const moved = this.#loose.size > 0 && isTelling(value) && this.#loose.get(value)?.[0]?.leaf;
+      yield [step, moved || value];
+    }
+  }
+
+  /** An object or array of the application's, with the texts and XML that it was made from. */
+  slotsOf(container: object, before: Node | undefined, path: () => readonly Step[]): OwnSlots {
+    let slots = this.#slots.get(container);
+    if (!slots) {
+      const node = copies.get(container);
+      let leaves: Map<Step, Leaf> | undefined;
+      if (node) leaves = new Map([...entriesOf(node)].filter((entry): entry is [Step, Leaf] => isLeaf(entry[1])));
+      else if (Array.isArray(container)) leaves = this.#leavesOfArray(container, before);
+      else leaves = this.#spreads.leavesOf(container, before);
+      if (!leaves)
+        throw invalid(
+          `${formatPath(path())} has a null that may be any of several pieces of XML: move or spread the draft's own`,
+        );
+      slots = new OwnSlots(container, leaves);
+      this.#slots.set(container, slots);
+    }
+    return slots;
+  }
+
+  /** For an array that `filter`, `map` or a spread may have made from a list of texts or XML. Absent if unclear. */
+  #leavesOfArray(array: unknown[], before: Node | undefined): Map<Step, Leaf> | undefined {
+    const leaves = new Map<Step, Leaf>();
+    if (!this.#home.leafSteps.has(ITEM) && this.#readings.size === 0) return leaves;
+    const old = before instanceof ListNode ? before.items : [];
+    const [indexesOf, oldItems] = [new Map<unknown, Step[]>(), new Map<unknown, Node[]>()];
+    for (const [index, value] of ownEntries(array)) addTo(indexesOf, value, index);
+    for (const item of old) addTo(oldItems, isLeaf(item) ? item.value : item, item);
+
+    for (const [value, indexes] of indexesOf) {
+      const read = this.#readings.get(value)?.flatMap(({ leaf, step }) => (step === ITEM ? [leaf] : []));
+      const pools = [[...new Set<Node>(read)], oldItems.get(value) ?? []];
+      const exact = pools.find((pool) => pool.length === indexes.length);
+      if (!exact && pools.flat().some(isXml)) return undefined;
+      const text = typeof value === "string" && (pools.flat().find(isLeaf) ?? this.#spreads.listedText(value));
+      for (const [nth, index] of indexes.entries()) {
+        const leaf = exact ? exact[nth] : text;
+        if (isLeaf(leaf)) leaves.set(index, leaf);
+      }
+    }
+
+    // `map` may have changed a text's characters, but has left it in its place.
+    const taken = new Set<Node>(leaves.values());
+    for (const [index, item] of old.length === array.length ? old.entries() : []) {
+      const value = array[index];
+      if (!(item instanceof TextNode) || typeof value !== "string" || leaves.has(index) || taken.has(item)) continue;
+      if (isWellFormed(value) && (taken.size > 0 || this.#readings.has(item.value)))
+        leaves.set(index, item.retyped(value));
+    }
+    return leaves;
+  }
+
+  /** The engine forgets what is deleted, while the application may keep a snapshot of it and put that back later. */
+  keepRemoved(): void {
+    const holders = new Set<MapNode>();
+    const keep = (node: Node, parent?: Node): void => {
+      if (isLeaf(node)) {
+        node.origin?.capture();
+        if (parent instanceof MapNode) holders.add(parent);
+      } else if (isContainer(node) && this.#home.leafSteps.size > 0) {
+        for (const [, item] of entriesOf(node)) keep(item, node);
+      }
+    };
+    for (const node of this.#removed) keep(node);
+    if (holders.size === 0) return;
+    const newest = [...holders].slice(0, REMOVED_KEPT).map((node) => plain(node) as object);
+    this.#home.removed = [...newest, ...this.#home.removed].slice(0, REMOVED_KEPT);
+  }
+}
+
+function general(step: Step): Step {
+  return typeof step === "string" ? step : ITEM;
+}
+
+/** Nulls and empty strings are everywhere, so one is taken for a leaf only from key to key, or from list to list. */
+function mayMoveTo({ leaf, step }: Reading, to: Step): boolean {
+  return isTelling(leaf.value) || typeof step === typeof to;
+}

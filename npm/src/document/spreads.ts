@@ -1,0 +1,272 @@
+// Which object of the document a new one was made from, as by `{ ...card, x: 1 }`, so that its texts and XML stay so.
+// A spread of a snapshot leaves no trace, so this goes by likeness.
+
+import { isWellFormed } from "../error.js";
+import { type Home, ITEM } from "./origin.js";
+import { sourceOf } from "./snapshot.js";
+import { TextNode } from "./text-node.js";
+import { entriesOf, isContainer, isLeaf, isXml, type Leaf, ListNode, MapNode, type Node } from "./tree.js";
+import { Assigned, baseOf, type Drafted, SPREAD_XML } from "./values.js";
+import type { Step } from "./wire.js";
+
+type Values = Map<Step, unknown>;
+
+/** Stands in for a value whose source has been found, so that the next search is for another. */
+const FOUND = Symbol();
+
+/** An object that has a text or XML directly in it. */
+class Holder {
+  /** The node or the application's object. */
+  readonly base: object;
+  /** Leaves as they read, and objects and arrays as their nodes. */
+  readonly values: Values = new Map();
+  readonly leaves = new Map<Step, Leaf>();
+  hasXml = false;
+  /** Whether this change has read its leaves through a draft, and has also listed its keys, as a spread does. */
+  wasRead = false;
+  wasSpread = false;
+  wasRemoved = false;
+  wasMatched = false;
+
+  constructor(base: object, entries: Iterable<[Step, unknown]>) {
+    this.base = base;
+    for (const [key, slot] of entries) {
+      const value = slot instanceof Assigned ? slot.value : slot;
+      this.values.set(key, isLeaf(value) ? value.value : baseOf(value));
+      if (isLeaf(value)) this.leaves.set(key, value);
+      this.hasXml ||= isXml(value);
+    }
+  }
+}
+
+/** How like a holder a new object is. */
+class Likeness {
+  readonly holder: Holder;
+  /** How many keys have equal values. */
+  readonly equal: number;
+  /** Whether the new object has each of the holder's keys. */
+  readonly covers: boolean;
+  readonly isSure: boolean;
+  /** Whether no other holder need be looked at. */
+  readonly isFinal: boolean;
+  /** Enough, if no holder is sure. */
+  readonly isPlausible: boolean;
+  readonly rank: number;
+
+  constructor(values: Values, holder: Holder, before: Node | undefined) {
+    let [shared, equal, equalLeaves, hasEqualText, isLinked] = [0, 0, 0, false, false];
+    for (const [key, value] of values) {
+      if (holder.values.has(key)) shared++;
+      if (!Object.is(holder.values.get(key), value)) continue;
+      equal++;
+      if (holder.leaves.has(key)) equalLeaves++;
+      hasEqualText ||= holder.leaves.has(key) && isTelling(value);
+      isLinked ||= isLink(key, value);
+    }
+    const size = holder.values.size;
+    const isInPlace = holder.base === before;
+    const covers = shared === size;
+    const hasItsShape = covers || shared === values.size || shared * 2 > size;
+    // Numbers are the ids of many kinds of thing at once.
+    if (typeof values.get("id") === "number") isLinked &&= equal > 1 || isInPlace || holder.wasRead;
+
+    this.holder = holder;
+    this.equal = equal;
+    this.covers = covers;
+    this.isSure =
+      (hasEqualText && holder.wasRead) ||
+      (hasItsShape && (hasEqualText || isLinked)) ||
+      (covers && equalLeaves > 0 && (holder.hasXml || equal * 2 >= size));
+    this.isFinal =
+      (this.isSure && (holder.wasRead || isLinked || (equalLeaves === holder.leaves.size && !holder.hasXml))) ||
+      (covers && isInPlace && holder.wasSpread);
+    this.isPlausible = covers && (equal > 0 ? isInPlace || holder.wasSpread : holder.wasSpread && !holder.wasMatched);
+    this.rank = equal * 4 + Number(isInPlace) * 2 + Number(!holder.wasRemoved);
+  }
+}
+
+/** Holders by each key and value that could show a new object to be made from them. */
+class HolderIndex {
+  readonly #byKey = new Map<Step, Map<unknown, Set<Holder>>>();
+
+  add(holder: Holder): void {
+    for (const [key, value] of holder.values) {
+      if (!(holder.hasXml || holder.leaves.has(key) || isLink(key, value))) continue;
+      const byValue = this.#byKey.get(key) ?? new Map<unknown, Set<Holder>>();
+      this.#byKey.set(key, byValue.set(value, (byValue.get(value) ?? new Set<Holder>()).add(holder)));
+    }
+  }
+
+  /** The sure holders that rank highest. Only those with XML are compared, since equal texts differ in little. */
+  search(values: Values, before: Node | undefined): Likeness[] {
+    const groups = [...values].flatMap(([key, value]) => this.#byKey.get(key)?.get(value) ?? []);
+    let best: Likeness[] = [];
+    for (const [searched, group] of groups.sort((a, b) => a.size - b.size).entries()) {
+      if (best[0] && best[0].equal > groups.length - searched) break;
+      for (const holder of group) {
+        const likeness = new Likeness(values, holder, before);
+        const lead = likeness.rank - (best[0]?.rank ?? 0);
+        if (!likeness.isSure || lead < 0) continue;
+        if (lead > 0) best = [likeness];
+        else if (best[0]?.holder !== holder) best[1] = likeness;
+        if (lead > 0 && (holder.wasRead || !holder.hasXml)) {
+          // The next object that looks the same is more likely to come from the next holder.
+          group.delete(holder);
+          group.add(holder);
+          return best;
+        }
+      }
+    }
+    return best;
+  }
+}
+
+export class Spreads {
+  readonly #root: MapNode;
+  readonly #home: Home;
+  /** The leaves that were read from each draft, which may have been changed or removed since. */
+  readonly #read = new Map<Drafted, Map<Step, Leaf>>();
+  readonly #listed = new Set<Drafted>();
+  /** The drafts that have been read from since they were last indexed. */
+  readonly #unindexed = new Set<Drafted>();
+  readonly #drafts = new HolderIndex();
+  readonly #spread = new Map<object, Holder>();
+  #document: [holders: HolderIndex, listedTexts: Map<string, TextNode>] | undefined;
+
+  constructor(root: MapNode, home: Home) {
+    this.#root = root;
+    this.#home = home;
+  }
+
+  noteRead(draft: Drafted, key: string, leaf: Leaf): void {
+    this.#read.set(draft, (this.#read.get(draft) ?? new Map<Step, Leaf>()).set(key, leaf));
+    this.#unindexed.add(draft);
+  }
+
+  noteListed(draft: Drafted): void {
+    this.#listed.add(draft);
+  }
+
+  /** The texts and XML in a new object, which takes the place of `before`. Absent if it is unclear whose XML it has. */
+  leavesOf(object: object, before: Node | undefined): Map<Step, Leaf> | undefined {
+    const spreadXml = (object as { [SPREAD_XML]?: Map<Step, Leaf> })[SPREAD_XML];
+    const leaves = new Map(spreadXml);
+    const values: Values = new Map();
+    const isOpen = ([key, value]: [string, unknown]): boolean => !leaves.has(key) && this.#mayBeLeaf(key, value);
+    const entries = Object.entries(object);
+    // An object can be made from several, as by `{ ...defaults, ...card }`.
+    for (let found = -1; leaves.size > found && entries.some(isOpen); ) {
+      const isFirst = found < 0;
+      found = leaves.size;
+      for (const [key, value] of entries) values.set(key, isFirst || !leaves.has(key) ? baseOf(value) : FOUND);
+      const [source, rival] = this.#sourcesOf(values, before, isFirst);
+      if (!source) break;
+      source.holder.wasMatched = true;
+      for (const [key, leaf] of source.holder.leaves) {
+        const value = values.get(key);
+        if (leaves.has(key)) continue;
+        if (Object.is(value, leaf.value)) {
+          if (isXml(leaf) && rival && !rival.holder.wasRemoved) return undefined;
+          leaves.set(key, leaf);
+        } else if (source.covers && leaf instanceof TextNode && typeof value === "string" && isWellFormed(value)) {
+          leaves.set(key, leaf.retyped(value));
+        }
+      }
+    }
+    return leaves;
+  }
+
+  /** A text that is an item of some list in the document. */
+  listedText(value: string): TextNode | undefined {
+    return value && this.#home.leafSteps.has(ITEM) ? this.#indexDocument()[1].get(value) : undefined;
+  }
+
+  #mayBeLeaf(key: string, value: unknown): boolean {
+    if (!isShown(value)) return false;
+    return this.#home.leafSteps.has(key) || this.#read.size > 0 || isLeaf(this.#root.entries.get(key));
+  }
+
+  /** The likeliest holder, and another if that is as likely. The whole document is searched only as a last resort. */
+  #sourcesOf(values: Values, before: Node | undefined, isFirst: boolean): Likeness[] {
+    this.#indexDrafts();
+    const likenessOf = (holder: Holder): Likeness => new Likeness(values, holder, before);
+    const [read] = this.#drafts.search(values, before);
+    const inPlace =
+      before instanceof MapNode
+        ? likenessOf(this.#spread.get(before) ?? new Holder(before, entriesOf(before)))
+        : undefined;
+    if (isFirst && inPlace?.isFinal && inPlace.holder.leaves.size > 0 && (!read || inPlace.rank > read.rank))
+      return [inPlace];
+    if (read) return [read];
+
+    const isKeyOfLeaves = ([key, value]: [Step, unknown]): boolean => this.#home.leafSteps.has(key) && isShown(value);
+    const found = [...values].some(isKeyOfLeaves) ? this.#indexDocument()[0].search(values, before) : [];
+    if (found.length > 0) return found;
+    if (isFirst && inPlace?.isPlausible && inPlace.holder.leaves.size > 0) return [inPlace];
+    for (const [base, holder] of isFirst ? this.#spread : []) {
+      const likeness = likenessOf(holder);
+      if (!likeness.isPlausible) continue;
+      this.#spread.delete(base);
+      this.#spread.set(base, holder);
+      return [likeness];
+    }
+    // The keys of `doc` itself, such as `title`, often recur below it, so only an object with all of them is its copy.
+    const size = this.#root.entries.size;
+    if (size < 2 || values.size < size) return [];
+    const whole = likenessOf(new Holder(this.#root, entriesOf(this.#root)));
+    return whole.isSure && whole.covers ? [whole] : [];
+  }
+
+  #indexDrafts(): void {
+    for (const draft of this.#unindexed) {
+      const holder = new Holder(draft.base, new Map([...draft.entries(), ...(this.#read.get(draft) ?? [])]));
+      holder.wasRead = true;
+      holder.wasSpread = this.#listed.has(draft);
+      this.#drafts.add(holder);
+      if (holder.wasSpread) this.#spread.set(draft.base, holder);
+    }
+    this.#unindexed.clear();
+  }
+
+  #indexDocument(): [HolderIndex, Map<string, TextNode>] {
+    if (this.#document) return this.#document;
+    const [holders, texts] = [new HolderIndex(), new Map<string, TextNode>()];
+    const visit = (node: ListNode | MapNode): void => {
+      let hasLeaf = false;
+      for (const [, item] of entriesOf(node)) {
+        if (isContainer(item)) visit(item);
+        else if (node instanceof ListNode && item instanceof TextNode) texts.set(item.value, item);
+        else hasLeaf ||= isLeaf(item);
+      }
+      if (hasLeaf && node instanceof MapNode && node !== this.#root) holders.add(new Holder(node, entriesOf(node)));
+    };
+    visit(this.#root);
+    for (const snapshot of this.#home.removed) {
+      const node = sourceOf(snapshot) as MapNode;
+      holders.add(Object.assign(new Holder(node, entriesOf(node)), { wasRemoved: true }));
+    }
+    this.#document = [holders, texts];
+    return this.#document;
+  }
+}
+
+/** Whether a value is unlikely to equal a leaf by chance. */
+export function isTelling(value: unknown): boolean {
+  return typeof value === "string" && value !== "";
+}
+
+/** Whether a leaf could read as this. Among numbers, only a large `BigInt` and those that are not finite do. */
+function isShown(value: unknown): boolean {
+  return value === null || typeof value === "string" || (typeof value === "number" && !(Math.abs(value) < 2 ** 53));
+}
+
+/** Whether two objects that share this entry are likely to be versions of one thing. */
+function isLink(key: Step, value: unknown): boolean {
+  return (key === "id" && value !== null) || isContainer(value);
+}
+
+export function addTo<K, V>(groups: Map<K, V[]>, key: K, value: V): void {
+  const group = groups.get(key);
+  if (group) group.push(value);
+  else groups.set(key, [value]);
+}
