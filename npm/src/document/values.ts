@@ -143,10 +143,16 @@ function checkProperties(container: object, path: readonly Step[]): void {
     if (symbol !== SPREAD_XML && Object.getOwnPropertyDescriptor(container, symbol)?.enumerable)
       throw invalid(`${formatPath(path)} has ${symbol.toString()} for a key, which a document cannot hold`);
   }
+  if (!Array.isArray(container)) return;
   // An array's other keys come after its indexes.
-  const last = Array.isArray(container) ? Object.keys(container).at(-1) : undefined;
+  const keys = Object.keys(container);
+  const last = keys.at(-1);
   if (last !== undefined && !isIndex(last))
     throw invalid(`${formatPath([...path, last])} is not an index of the array: assign [...array] to leave it out`);
+  if (keys.length < container.length) {
+    const hole = container.findIndex((_, index) => !(index in container));
+    throw invalid(`${formatPath([...path, hole])} is a hole, which a document cannot hold: fill it, or use splice`);
+  }
 }
 
 export function checkKey(key: string, path: readonly Step[]): string {
