@@ -1,7 +1,7 @@
-import { Draft, inspectable, shown, valueIn } from "./draft.js";
+import { Draft, inspectable, valueIn } from "./draft.js";
 import type { IndexedSlots } from "./slots.js";
 import { sourceOf } from "./snapshot.js";
-import { isContainer, isIndex } from "./tree.js";
+import { isContainer, isIndex, shown } from "./tree.js";
 import { Assigned, baseOf, copies, encodeValue } from "./values.js";
 import { REARRANGE, SPLICE, type Step, type WireValue } from "./wire.js";
 

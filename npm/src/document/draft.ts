@@ -6,7 +6,17 @@ import type { Lookalikes } from "./lookalikes.js";
 import type { Slots } from "./slots.js";
 import { areSameBytes, INSPECT, sourceOf } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
-import { child, isContainer, isLeaf, isXml, type ListNode, type MapNode, type Node, OpaqueNode } from "./tree.js";
+import {
+  child,
+  isContainer,
+  isLeaf,
+  isXml,
+  type ListNode,
+  type MapNode,
+  type Node,
+  OpaqueNode,
+  shown,
+} from "./tree.js";
 import {
   Assigned,
   checkKey,
@@ -254,10 +264,6 @@ function inspect(this: object): unknown {
 export function valueIn(slot: unknown): unknown {
   if (slot instanceof Assigned) return slot.value;
   return slot instanceof Draft ? slot.proxy : slot;
-}
-
-export function shown(value: unknown): unknown {
-  return isLeaf(value) ? value.value : value;
 }
 
 function nodeIn(slot: unknown): ListNode | MapNode | undefined {

@@ -4,10 +4,20 @@
 import { invalid, isWellFormed } from "../error.js";
 import { type Home, ITEM } from "./origin.js";
 import { OwnSlots } from "./slots.js";
-import { plain } from "./snapshot.js";
 import { addTo, isTelling, Spreads } from "./spreads.js";
 import { TextNode } from "./text-node.js";
-import { entriesOf, isContainer, isLeaf, isXml, type Leaf, ListNode, MapNode, type Node } from "./tree.js";
+import {
+  entriesOf,
+  holdersIn,
+  isContainer,
+  isLeaf,
+  isXml,
+  type Leaf,
+  ListNode,
+  MapNode,
+  type Node,
+  shown,
+} from "./tree.js";
 import { type Assigned, copies, type Drafted, formatPath, ownEntries, type Recogniser } from "./values.js";
 import type { Step } from "./wire.js";
 
@@ -120,7 +130,7 @@ export class Lookalikes implements Recogniser {
     const old = before instanceof ListNode ? before.items : [];
     const [indexesOf, oldItems] = [new Map<unknown, Step[]>(), new Map<unknown, Node[]>()];
     for (const [index, value] of ownEntries(array)) addTo(indexesOf, value, index);
-    for (const item of old) addTo(oldItems, isLeaf(item) ? item.value : item, item);
+    for (const item of old) addTo(oldItems, shown(item), item);
 
     for (const [value, indexes] of indexesOf) {
       const read = this.#readings.get(value)?.flatMap(({ leaf, step }) => (step === ITEM ? [leaf] : []));
@@ -147,19 +157,16 @@ export class Lookalikes implements Recogniser {
 
   /** The engine forgets what is deleted, while the application may keep a snapshot of it and put that back later. */
   keepRemoved(): void {
-    const holders = new Set<MapNode>();
-    const keep = (node: Node, parent?: Node): void => {
-      if (isLeaf(node)) {
-        node.origin?.capture();
-        if (parent instanceof MapNode) holders.add(parent);
-      } else if (isContainer(node) && this.#home.leafSteps.size > 0) {
-        for (const [, item] of entriesOf(node)) keep(item, node);
+    const holders: MapNode[] = [];
+    for (const node of this.#removed) {
+      if (isLeaf(node)) node.origin?.capture();
+      if (!isContainer(node) || this.#home.leafSteps.size === 0) continue;
+      for (const holder of holdersIn(node)) {
+        for (const [, item] of entriesOf(holder)) if (isLeaf(item)) item.origin?.capture();
+        if (holder instanceof MapNode) holders.push(holder);
       }
-    };
-    for (const node of this.#removed) keep(node);
-    if (holders.size === 0) return;
-    const newest = [...holders].slice(0, REMOVED_KEPT).map((node) => plain(node) as object);
-    this.#home.removed = [...newest, ...this.#home.removed].slice(0, REMOVED_KEPT);
+    }
+    if (holders.length > 0) this.#home.removed = [...holders, ...this.#home.removed].slice(0, REMOVED_KEPT);
   }
 }
 

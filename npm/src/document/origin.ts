@@ -11,7 +11,7 @@ export interface Home {
   capture(id: ValueId): Uint8Array | null | undefined;
   /** Each key under which a nested object has held a text or XML, and `ITEM` if a list has. */
   readonly leafSteps: Set<string | number>;
-  /** The last snapshots with texts or XML in them that changes here have removed, newest first. */
+  /** The nodes of the last objects with texts or XML in them that changes here have removed, newest first. */
   removed: object[];
 }
 

@@ -3,9 +3,19 @@
 
 import { isWellFormed } from "../error.js";
 import { type Home, ITEM } from "./origin.js";
-import { sourceOf } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
-import { entriesOf, isContainer, isLeaf, isXml, type Leaf, ListNode, MapNode, type Node } from "./tree.js";
+import {
+  entriesOf,
+  holdersIn,
+  isContainer,
+  isLeaf,
+  isXml,
+  type Leaf,
+  ListNode,
+  MapNode,
+  type Node,
+  shown,
+} from "./tree.js";
 import { Assigned, baseOf, type Drafted, SPREAD_XML } from "./values.js";
 import type { Step } from "./wire.js";
 
@@ -13,6 +23,7 @@ type Values = Map<Step, unknown>;
 
 /** Stands in for a value whose source has been found, so that the next search is for another. */
 const FOUND = Symbol();
+const SEARCHES_WITHOUT_INDEX = 4;
 
 /** An object that has a text or XML directly in it. */
 class Holder {
@@ -32,7 +43,7 @@ class Holder {
     this.base = base;
     for (const [key, slot] of entries) {
       const value = slot instanceof Assigned ? slot.value : slot;
-      this.values.set(key, isLeaf(value) ? value.value : baseOf(value));
+      this.values.set(key, baseOf(shown(value)));
       if (isLeaf(value)) this.leaves.set(key, value);
       this.hasXml ||= isXml(value);
     }
@@ -131,7 +142,9 @@ export class Spreads {
   readonly #unindexed = new Set<Drafted>();
   readonly #drafts = new HolderIndex();
   readonly #spread = new Map<object, Holder>();
-  #document: [holders: HolderIndex, listedTexts: Map<string, TextNode>] | undefined;
+  #listedTexts: Map<unknown, Node> | undefined;
+  #index: HolderIndex | undefined;
+  #searches = 0;
 
   constructor(root: MapNode, home: Home) {
     this.#root = root;
@@ -152,7 +165,9 @@ export class Spreads {
     const spreadXml = (object as { [SPREAD_XML]?: Map<Step, Leaf> })[SPREAD_XML];
     const leaves = new Map(spreadXml);
     const values: Values = new Map();
-    const isOpen = ([key, value]: [string, unknown]): boolean => !leaves.has(key) && this.#mayBeLeaf(key, value);
+    let known: Values | undefined;
+    const isOpen = ([key, value]: [string, unknown]): boolean =>
+      !leaves.has(key) && known?.get(key) !== value && this.#mayBeLeaf(key, value);
     const entries = Object.entries(object);
     // An object can be made from several, as by `{ ...defaults, ...card }`.
     for (let found = -1; leaves.size > found && entries.some(isOpen); ) {
@@ -162,6 +177,7 @@ export class Spreads {
       const [source, rival] = this.#sourcesOf(values, before, isFirst);
       if (!source) break;
       source.holder.wasMatched = true;
+      known = source.holder.values;
       for (const [key, leaf] of source.holder.leaves) {
         const value = values.get(key);
         if (leaves.has(key)) continue;
@@ -177,8 +193,14 @@ export class Spreads {
   }
 
   /** A text that is an item of some list in the document. */
-  listedText(value: string): TextNode | undefined {
-    return value && this.#home.leafSteps.has(ITEM) ? this.#indexDocument()[1].get(value) : undefined;
+  listedText(value: string): Node | undefined {
+    if (!value || !this.#home.leafSteps.has(ITEM)) return undefined;
+    this.#listedTexts ??= new Map(
+      holdersIn(this.#root)
+        .flatMap((node) => (node instanceof ListNode ? node.items.filter(isLeaf) : []))
+        .map((leaf) => [leaf.value, leaf]),
+    );
+    return this.#listedTexts.get(value);
   }
 
   #mayBeLeaf(key: string, value: unknown): boolean {
@@ -200,7 +222,7 @@ export class Spreads {
     if (read) return [read];
 
     const isKeyOfLeaves = ([key, value]: [Step, unknown]): boolean => this.#home.leafSteps.has(key) && isShown(value);
-    const found = [...values].some(isKeyOfLeaves) ? this.#indexDocument()[0].search(values, before) : [];
+    const found = [...values].some(isKeyOfLeaves) ? this.#searchDocument(values, before) : [];
     if (found.length > 0) return found;
     if (isFirst && inPlace?.isPlausible && inPlace.holder.leaves.size > 0) return [inPlace];
     for (const [base, holder] of isFirst ? this.#spread : []) {
@@ -228,25 +250,24 @@ export class Spreads {
     this.#unindexed.clear();
   }
 
-  #indexDocument(): [HolderIndex, Map<string, TextNode>] {
-    if (this.#document) return this.#document;
-    const [holders, texts] = [new HolderIndex(), new Map<string, TextNode>()];
-    const visit = (node: ListNode | MapNode): void => {
-      let hasLeaf = false;
-      for (const [, item] of entriesOf(node)) {
-        if (isContainer(item)) visit(item);
-        else if (node instanceof ListNode && item instanceof TextNode) texts.set(item.value, item);
-        else hasLeaf ||= isLeaf(item);
+  /** An index of all holders costs as much as many searches without one, so the first few index only what may match. */
+  #searchDocument(values: Values, before: Node | undefined): Likeness[] {
+    const isThorough = ++this.#searches > SEARCHES_WITHOUT_INDEX;
+    let index = this.#index;
+    if (!index) {
+      index = new HolderIndex();
+      const clues = [...values].filter(([key, value]) => this.#home.leafSteps.has(key) || isLink(key, value));
+      const mayMatch = ({ entries }: MapNode): boolean =>
+        isThorough || clues.some(([key, value]) => Object.is(shown(entries.get(key as string)), value));
+      for (const nodes of [holdersIn(this.#root), this.#home.removed]) {
+        for (const node of nodes) {
+          if (node instanceof MapNode && node !== this.#root && mayMatch(node))
+            index.add(Object.assign(new Holder(node, entriesOf(node)), { wasRemoved: nodes === this.#home.removed }));
+        }
       }
-      if (hasLeaf && node instanceof MapNode && node !== this.#root) holders.add(new Holder(node, entriesOf(node)));
-    };
-    visit(this.#root);
-    for (const snapshot of this.#home.removed) {
-      const node = sourceOf(snapshot) as MapNode;
-      holders.add(Object.assign(new Holder(node, entriesOf(node)), { wasRemoved: true }));
+      if (isThorough) this.#index = index;
     }
-    this.#document = [holders, texts];
-    return this.#document;
+    return index.search(values, before);
   }
 }
 

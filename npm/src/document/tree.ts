@@ -25,10 +25,14 @@ import {
   withId,
 } from "./wire.js";
 
-export type Node = Atom | Leaf | ListNode | MapNode;
+export type Node = Atom | Leaf | Container;
 
 /** What reads as a primitive, but is more than that in the document. */
 export type Leaf = TextNode | OpaqueNode;
+
+type Container = ListNode | MapNode;
+
+const NONE: readonly Container[] = [];
 
 /** How an embed reads in a text. */
 const EMBED = "\ufffc";
@@ -51,6 +55,7 @@ export class ListNode {
   plain: object | undefined;
   /** Whether Yjs holds it as one atom. */
   isAtom = false;
+  holders: readonly Container[] | undefined;
 
   constructor(items: Node[], id: ValueId | undefined) {
     this.items = items;
@@ -65,6 +70,7 @@ export class MapNode {
   plain: object | undefined;
   /** Whether Yjs holds it as one atom. */
   isAtom = false;
+  holders: readonly Container[] | undefined;
 
   constructor(entries: SharedMap<Node> = new SharedMap(new Map()), id?: ValueId) {
     this.entries = entries;
@@ -76,7 +82,12 @@ export function isLeaf(value: unknown): value is Leaf {
   return value instanceof TextNode || value instanceof OpaqueNode;
 }
 
-export function isContainer(value: unknown): value is ListNode | MapNode {
+/** A leaf as it reads, and anything else as it is. */
+export function shown(value: unknown): unknown {
+  return isLeaf(value) ? value.value : value;
+}
+
+export function isContainer(value: unknown): value is Container {
   return value instanceof ListNode || value instanceof MapNode;
 }
 
@@ -85,8 +96,23 @@ export function isXml(value: unknown): value is OpaqueNode {
   return value instanceof OpaqueNode && value.origin?.id !== undefined;
 }
 
-export function entriesOf(node: ListNode | MapNode): Iterable<[Step, Node]> {
+export function entriesOf(node: Container): Iterable<[Step, Node]> {
   return node instanceof ListNode ? node.items.entries() : node.entries.whole();
+}
+
+/** The lists and maps, from this one down, that have a leaf directly in them. Each node works that out once. */
+export function holdersIn(node: Container): readonly Container[] {
+  if (!node.holders) {
+    const holders: Container[] = [];
+    let hasLeaf = false;
+    for (const item of node instanceof ListNode ? node.items : node.entries.whole().values()) {
+      if (isContainer(item)) for (const holder of holdersIn(item)) holders.push(holder);
+      else hasLeaf ||= isLeaf(item);
+    }
+    if (hasLeaf) holders.push(node);
+    node.holders = holders.length > 0 ? holders : NONE;
+  }
+  return node.holders;
 }
 
 export function child(node: Node | undefined, step: Step): Node | undefined {
@@ -103,7 +129,7 @@ function fromWire(value: WireValue, home: Home, step: Step | undefined): Node {
   if (!Array.isArray(value))
     return typeof value === "number" && !Number.isFinite(value) ? new OpaqueNode(value) : value;
   const [kind, content = null, captured] = value;
-  if (kind === PLAIN) return Object.assign(fromWire(content, home, step) as ListNode | MapNode, { isAtom: true });
+  if (kind === PLAIN) return Object.assign(fromWire(content, home, step) as Container, { isAtom: true });
   if (kind === TEXT || kind === OPAQUE) {
     if (step !== undefined) home.leafSteps.add(step);
     const origin = new Origin(home, value.id, captured as Uint8Array | undefined);
@@ -146,7 +172,7 @@ function leafToWire(leaf: Leaf): WireValue {
 export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): MapNode {
   // The nodes made for this batch are nobody else's yet, so later edits change them in place.
   const fresh = new Set<Node>();
-  const writable = <N extends ListNode | MapNode>(node: N): N => {
+  const writable = <N extends Container>(node: N): N => {
     if (fresh.has(node)) return node;
     const copy =
       node instanceof MapNode ? new MapNode(node.entries.copy(), node.id) : new ListNode(node.items.slice(), node.id);
@@ -159,7 +185,7 @@ export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): 
     const before = child(node, step);
     const after = before === undefined ? before : apply(before, edit, depth + 1);
     if (after === before || after === undefined) return node;
-    const parent = writable(node as ListNode | MapNode);
+    const parent = writable(node as Container);
     if (parent instanceof MapNode) parent.entries.set(`${step}`, after);
     else parent.items[Number(step)] = after;
     return parent;
@@ -167,7 +193,7 @@ export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): 
   return edits.reduce((tree, edit) => (edit[1] === null ? (apply(tree, edit, 0) as MapNode) : tree), root);
 }
 
-function changed(node: Node, edit: WireEdit, home: Home, writable: <N extends ListNode | MapNode>(node: N) => N): Node {
+function changed(node: Node, edit: WireEdit, home: Home, writable: <N extends Container>(node: N) => N): Node {
   if (node instanceof MapNode && (edit[0] === SET || edit[0] === DELETE)) {
     const map = writable(node);
     map.entries.set(

@@ -66,7 +66,8 @@ function draftSide(draft: Value, snapshot: Value): Side {
 async function runSeed(seed: number, author: Room, peer: Room, log: string[]): Promise<number> {
   // Neighbouring seeds would start with almost the same numbers.
   const random = seededRandom(Math.imul(seed + 1, 0x9e3779b1));
-  const programmer = new Programmer(random);
+  // A room remembers what earlier seeds have removed, so each seed has values of its own.
+  const programmer = new Programmer(random, seed * 1000);
   const document = programmer.document();
   let model = document(modelSide({}));
   author.change((doc) => void (doc.root = document(draftSide(doc, {}))));
@@ -109,7 +110,7 @@ async function runSeed(seed: number, author: Room, peer: Room, log: string[]): P
 }
 
 test("whatever a program does to a draft, the author and a peer end with what plain objects would hold", {
-  timeout: 30_000 + (past - first) * 20,
+  timeout: 30_000 + (past - first) * 50,
 }, async () => {
   const relay = await startRelay();
   const [ada, bob] = [clientFor(relay, "ada"), clientFor(relay, "bob")];

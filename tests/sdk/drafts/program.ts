@@ -50,14 +50,16 @@ export function placesIn(root: Value, path: Path = [], places: [Path, Value][] =
 /** Draws values and statements. Each statement is drawn to fit the model as it then is. */
 export class Programmer {
   readonly #random: Random;
-  #serial = 0;
+  #serial: number;
   #model!: Side;
   #places: [Path, Value][] = [];
   #before: [Path, Value][] = [];
   /** The object or array that the statement changes, which its values must not contain. */
   #target: unknown;
 
-  constructor(random: Random) {
+  /** Its unique values are numbered from `serial`. */
+  constructor(random: Random, serial: number) {
+    this.#serial = serial;
     this.#random = random;
   }
 
