@@ -21,7 +21,7 @@ export function notify(): void {
 }
 
 /** One listener's fault must not stop the room or the other listeners. */
-function callSafely(call: () => void): void {
+export function callSafely(call: () => void): void {
   try {
     call();
   } catch (error) {

@@ -44,7 +44,7 @@ export const layout: Layout = {
         ["room"],
         ["replica"],
         ["device"],
-        ["sync", "locks"],
+        ["sync", "locks", "bindings"],
         ["connection", "presence", "content"],
         ["io"],
       ],
@@ -73,7 +73,7 @@ export const layout: Layout = {
     "npm/src": {
       rows: [
         ["react.ts", "react", "vue.ts", "svelte.ts", "frameworks", "elements.ts", "elements"],
-        ["index.ts", "presence.ts", "yjs.ts", "server.ts", "server", "textarea.ts", "textarea"],
+        ["index.ts", "presence.ts", "yjs.ts", "yjs", "server.ts", "server", "textarea.ts", "textarea"],
         ["client"],
         ["room"],
         ["host"],

@@ -13,7 +13,7 @@ use super::edits;
 use super::engine::Engine;
 use super::js_values::{or_null, thrown};
 use crate::core::device::Teardown;
-use crate::core::{Client, Context, Replica};
+use crate::core::{Client, Context, Offer, Replica};
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -108,15 +108,31 @@ impl Engine {
         self.if_open(room, |replica, _| replica.release(lock));
     }
 
-    /// Starts or stops `mirror` and `awareness` events.
-    pub fn mirror(&self, room: u32, on: bool) {
-        self.if_open(room, |replica, _| replica.mirror(on));
+    /// Counts one more bound Yjs document. While there is any, `mirror` and `awareness` events follow.
+    pub fn bind(&self, room: u32) {
+        self.if_open(room, |replica, _| replica.bind());
     }
 
-    /// Takes an update that the application's own Yjs document has made.
-    #[wasm_bindgen(js_name = applyUpdate)]
-    pub fn apply_update(&self, room: u32, update: Vec<u8>) -> Result<(), JsValue> {
-        self.driver.with_room(room, |room, cx| room.writable()?.apply_own_update(cx, update.into()))
+    /// Ends a binding.
+    pub fn unbind(&self, room: u32, binding: u32) {
+        self.if_open(room, |replica, _| replica.unbind(binding));
+    }
+
+    /// What a binding works out its difference against.
+    #[wasm_bindgen(js_name = stateVector)]
+    pub fn state_vector(&self, room: u32) -> Result<Vec<u8>, JsValue> {
+        self.driver.with_room(room, |room, _| room.replica().state_vector())
+    }
+
+    /// Offers the update of one transaction of a bound Yjs document, or its whole difference from the room. Without an
+    /// `update` it reports that Yjs could not encode that.
+    pub fn offer(&self, room: u32, binding: u32, update: Option<Vec<u8>>, is_difference: bool) -> Result<(), JsValue> {
+        let offer = match update {
+            Some(update) if is_difference => Offer::Difference(update.into()),
+            Some(update) => Offer::Edit(update.into()),
+            None => Offer::Unreadable,
+        };
+        self.driver.with_room(room, |room, cx| room.offer(cx, binding, offer))
     }
 
     /// Sends a Yjs awareness entry. Without a `client` this asks for everyone's.

@@ -22,6 +22,7 @@ pub fn to_js(event: DocumentEvent) -> JsValue {
         ]),
         DocumentEvent::Locked(all) => list(&["locked".into(), list_of(&all, locked_path_to_js)]),
         DocumentEvent::Mirror(update) => list(&["mirror".into(), Uint8Array::from(&update[..]).into()]),
+        DocumentEvent::Compare(binding) => list(&["compare".into(), binding.into()]),
         DocumentEvent::Awareness(entries) => {
             let entry = |Awareness { client, clock, state }: &Awareness| {
                 list(&[number(*client), number(*clock), or_null(state.as_ref(), |state| state.into())])

@@ -3,6 +3,8 @@
 //! Set the time with [`Client::at`], give it an input, then call [`Client::advance`] and carry out the effects.
 //! Application code is never called from here: it drains [`Client::take_events`] afterwards, and may do anything.
 
+#[cfg(feature = "document")]
+mod bindings;
 mod client;
 mod connection;
 mod content;
@@ -21,6 +23,8 @@ mod sync;
 #[cfg(feature = "document")]
 mod testing;
 
+#[cfg(feature = "document")]
+pub use bindings::Offer;
 pub use client::Client;
 pub use connection::Token;
 pub use io::*;

@@ -23,7 +23,7 @@ use crate::ids::ValueId;
 use crate::layout::{DATA_ROOT, new_doc_keeping_deleted};
 use crate::revert::Change;
 use crate::touch::Touch;
-use crate::update::{self, IdRanges};
+use crate::update::{self, Coverage, IdRanges};
 use crate::value::{Captured, read_text};
 
 /// A state vector is cut to the clients that wrote most. Leaving one out only makes a diff larger.
@@ -171,6 +171,23 @@ impl Document {
     /// What a peer with this state vector lacks, and every deletion.
     pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
         update::diff(&self.doc, state_vector).map(Bytes::from)
+    }
+
+    /// Every id that it has and that it has deleted, with those of the updates that it is still waiting to apply.
+    pub fn coverage(&self) -> Result<Coverage, Error> {
+        update::coverage_of([self.encode()])
+    }
+
+    /// One update that does all that these applied updates did, without the content that has been freed since.
+    /// `None` if nothing that `refused` wrote has been deleted, so that it would be refused again.
+    pub fn rewrite(&self, updates: &[&Bytes], refused: &[&Bytes]) -> Option<Bytes> {
+        let (mut rest, wanted) = (self.coverage().ok()?, update::coverage_of(updates).ok()?);
+        if update::coverage_of(refused).ok()?.inserted.shared_with(&rest.deleted).is_empty() {
+            return None;
+        }
+        rest.inserted = rest.inserted.without(&wanted.inserted);
+        let rewritten = self.diff(&rest.state_vector()).ok()?;
+        update::scan_stored(&rewritten).ok()?.coverage.covers(&wanted).then_some(rewritten)
     }
 
     /// A position in a text that stays before the character now at `index`, or at the end.

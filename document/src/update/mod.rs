@@ -4,6 +4,7 @@ pub(crate) mod block;
 mod coverage;
 mod id_ranges;
 pub(crate) mod scan;
+mod surrogates;
 pub(crate) mod writer;
 
 pub use block::Id;
@@ -13,6 +14,7 @@ pub use coverage::Coverage;
 pub(crate) use coverage::state_vector;
 pub use id_ranges::IdRanges;
 pub use scan::{MAX_PIECES, Place, PlacedBlock, Scan, scan, scan_blocks, scan_stored};
+pub use surrogates::without_lone_surrogates;
 use yrs::updates::decoder::Decode;
 use yrs::{ReadTxn, Transact};
 

@@ -4,6 +4,7 @@
 //! The walk recurses no deeper than the nesting limit, and allocates only for bytes that are really there.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 
 use coroom_protocol::{Code, Error, Limits, varint};
 
@@ -90,6 +91,15 @@ pub(crate) fn after_values(content: &[u8], count: u32) -> &[u8] {
     if (0..count).all(|_| walk.value(0).is_ok()) { walk.rest } else { &[] }
 }
 
+/// Where the JSON of each embed and format lies, unchecked, as far as the update is otherwise well formed.
+pub(super) fn json_ranges(update: &[u8]) -> Vec<Range<usize>> {
+    let visit = &mut |_| {};
+    let mut walk = Walk { unchecked_json: Some(Vec::new()), ..Walk::new(update, visit) };
+    let _ = walk.update();
+    let range = |(length, bytes_after)| update.len() - bytes_after - length..update.len() - bytes_after;
+    walk.unchecked_json.unwrap_or_default().into_iter().map(range).collect()
+}
+
 /// What was read, or why the update is refused.
 type Checked<T> = Result<T, &'static str>;
 
@@ -101,12 +111,21 @@ struct Walk<'a, 'v> {
     nesting: u32,
     pieces_left: usize,
     found: Scan,
+    /// If present, JSON is noted here instead of being checked: its length, and how many bytes follow it.
+    unchecked_json: Option<Vec<(usize, usize)>>,
     visit: &'v mut dyn FnMut(Block<'a>),
 }
 
 impl<'a, 'v> Walk<'a, 'v> {
     fn new(rest: &'a [u8], visit: &'v mut dyn FnMut(Block<'a>)) -> Self {
-        Self { rest, nesting: Limits::MAX_NESTING, pieces_left: usize::MAX, found: Scan::default(), visit }
+        Self {
+            rest,
+            nesting: Limits::MAX_NESTING,
+            pieces_left: usize::MAX,
+            found: Scan::default(),
+            unchecked_json: None,
+            visit,
+        }
     }
 
     fn run(mut self) -> Result<Scan, Error> {
@@ -281,6 +300,10 @@ impl<'a, 'v> Walk<'a, 'v> {
     /// The JSON parser has its own bound on depth.
     fn json(&mut self) -> Checked<()> {
         let json = self.string()?;
+        if let Some(noted) = &mut self.unchecked_json {
+            noted.push((json.len(), self.rest.len()));
+            return Ok(());
+        }
         self.spend(json.bytes().filter(|byte| b",{[".contains(byte)).count())?;
         yrs::Any::from_json(json).map(drop).map_err(|_| "an embed or format is not JSON")
     }

@@ -31,6 +31,7 @@ export type RoomEvent =
   | ["lock", lock: number, state: LockState, blockedBy: WireHolder | null]
   | ["locked", all: WireLocked[]]
   | ["mirror", update: Uint8Array]
+  | ["compare", binding: number]
   | ["awareness", entries: WireAwareness[]]
   | ["saveEnded", ticket: number];
 

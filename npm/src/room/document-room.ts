@@ -1,4 +1,4 @@
-import { Cell, Signal } from "../cell.js";
+import { Cell, later, notify, Signal } from "../cell.js";
 import { type TextDifference, View } from "../document/view.js";
 import type { RoomEvent, StateEvent, WireAwareness } from "../engine/events.js";
 import type { FullBuild } from "../engine/full.js";
@@ -12,6 +12,14 @@ import { RoomLocks } from "./room-locks.js";
 export type FullHost = Host<FullBuild, DocumentRoom>;
 export type FullHandle = Handle<FullBuild, DocumentRoom>;
 
+/** A Yjs document of the application's that is bound to a room. */
+export interface Binding {
+  /** Offers the room all that the document has beyond it. */
+  compare(): void;
+  /** Does so only if the room may lack something. Gives a promise if a transaction has to end first. */
+  collect(): Promise<void> | undefined;
+}
+
 /** An open room with its document. */
 export class DocumentRoom extends OpenRoom {
   readonly view: View;
@@ -21,8 +29,8 @@ export class DocumentRoom extends OpenRoom {
   readonly progress = new Cell<Progress | null>(null);
   readonly canUndo = new Cell(false);
   readonly canRedo = new Cell(false);
-  /** Every update that is applied here, with the binding that it came from if any. */
-  readonly updates = new Signal<[Uint8Array, unknown]>();
+  /** Every update that is applied here, for the bindings. */
+  readonly updates = new Signal<[Uint8Array]>();
   readonly awareness = new Signal<[WireAwareness[]]>();
   /** Fires after each batch of events. */
   readonly changed = new Signal<[]>();
@@ -32,15 +40,15 @@ export class DocumentRoom extends OpenRoom {
   /** The engine's verdicts on whether closing the room, or removing its copy, would lose no edit. */
   canClose = true;
   canRemoveCopy = true;
-  /** How many Yjs documents are bound. */
-  mirrors = 0;
+  /** By the number that the engine knows each by. */
+  readonly bindings = new Map<number, Binding>();
   /** A `change` is running. */
   changing = false;
+  /** The engine has left the room, or has trapped, so it answers nothing more. */
+  isDetached = false;
   readonly #host: FullHost;
   /** By ticket, what resolves each call of `tryToSave`. */
   readonly #saveAttempts = new Map<number, () => void>();
-  /** The engine has left the room, or has trapped, so it answers no more tickets. */
-  #isDetached = false;
 
   constructor(host: FullHost, id: number, name: string, textDifference: TextDifference) {
     super(host, id, name);
@@ -69,7 +77,10 @@ export class DocumentRoom extends OpenRoom {
         this.locks.setLockedPaths(event[1]);
         break;
       case "mirror":
-        this.updates.emit(event[1], undefined);
+        this.updates.emit(event[1]);
+        break;
+      case "compare":
+        later(() => this.bindings.get(event[1])?.compare());
         break;
       case "awareness":
         this.awareness.emit(event[1]);
@@ -120,9 +131,24 @@ export class DocumentRoom extends OpenRoom {
   }
 
   #detach(): void {
-    this.#isDetached = true;
+    this.isDetached = true;
     for (const resolve of this.#saveAttempts.values()) resolve();
     this.#saveAttempts.clear();
+  }
+
+  /** A bound document has been edited after the engine trapped, so the engine cannot report it. */
+  noteLostEdit(): void {
+    this.editsMade++;
+    this.saved.value = "memory";
+    this.canClose = false;
+    this.canRemoveCopy = false;
+    notify();
+  }
+
+  /** Brings the engine's verdicts up to date with the bound documents. Gives a promise if that is not done at once. */
+  collectBindings(): Promise<unknown> | undefined {
+    const waits = [...this.bindings.values()].flatMap((binding) => binding.collect() ?? []);
+    return waits.length > 0 ? Promise.all(waits) : undefined;
   }
 
   override async prepareToClose(): Promise<void> {
@@ -131,9 +157,11 @@ export class DocumentRoom extends OpenRoom {
   }
 
   /** Resolves when the engine has saved all that it can. `canClose` and `canRemoveCopy` then tell if that is enough. */
-  tryToSave(before: "close" | "removeCopy"): Promise<void> {
+  async tryToSave(before: "close" | "removeCopy"): Promise<void> {
+    const collecting = this.collectBindings();
+    if (collecting) await collecting;
     return new Promise((resolve) => {
-      if (this.#isDetached) return resolve();
+      if (this.isDetached) return resolve();
       const ticket = this.#host.newTicket();
       this.#saveAttempts.set(ticket, resolve);
       this.#host.call((engine) => engine.tryToSave(this.id, ticket, before === "removeCopy"));

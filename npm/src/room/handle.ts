@@ -11,6 +11,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> impl
   readonly host: Host<B, R>;
   readonly room: R;
   left = false;
+  /** Each tells whether something that ends with this handle holds work that the room has not taken. */
+  readonly unsavedWork = new Set<() => boolean>();
   readonly #status: Cell<Status>;
   readonly #cleanups = new Set<() => void>();
   #leaving: Promise<void> | undefined;
@@ -52,7 +54,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> impl
 
   async leave(options?: Force): Promise<void> {
     if (this.left) return;
-    if (this.room.joinCount === 1 && !options?.force) {
+    const mayDropWork = this.room.joinCount === 1 || [...this.unsavedWork].some((holdsWork) => holdsWork());
+    if (mayDropWork && !options?.force) {
       this.#leaving ??= this.room.prepareToClose().finally(() => {
         this.#leaving = undefined;
       });

@@ -122,8 +122,10 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
   return Object.assign(api, { [HANDLE]: handle });
 }
 
-function flush(handle: FullHandle, signal: AbortSignal | undefined): Promise<number> {
+async function flush(handle: FullHandle, signal: AbortSignal | undefined): Promise<number> {
   const { room } = handle;
+  const collecting = room.collectBindings();
+  if (collecting) await collecting;
   const target = room.editsMade;
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();

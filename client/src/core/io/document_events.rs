@@ -8,6 +8,9 @@ use coroom_protocol::message::Awareness;
 
 use super::Ticket;
 
+/// Names one binding of an application's own Yjs document. The caller chooses it.
+pub type BindingId = u32;
+
 /// Something that has happened to a document or its locks.
 #[derive(Clone, Debug, PartialEq)]
 pub enum DocumentEvent {
@@ -28,6 +31,8 @@ pub enum DocumentEvent {
     Locked(Vec<LockedPath>),
     /// An update that was applied here, for the application's own Yjs document.
     Mirror(Bytes),
+    /// Asks a binding for an `Offer::Difference`.
+    Compare(BindingId),
     /// Others' entries of the Yjs awareness protocol.
     Awareness(Vec<Awareness>),
     /// Answers `Replica::try_to_save`. The latest `State` tells how far the edits got.

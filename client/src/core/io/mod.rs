@@ -11,7 +11,9 @@ mod events;
 pub use context::Context;
 pub(crate) use context::earliest;
 #[cfg(feature = "document")]
-pub use document_events::{DocumentEvent, DocumentState, LockHolder, LockState, LockTransition, LockedPath, Saved};
+pub use document_events::{
+    BindingId, DocumentEvent, DocumentState, LockHolder, LockState, LockTransition, LockedPath, Saved,
+};
 pub use effects::Effect;
 #[cfg(feature = "document")]
 pub use effects::{CopyKey, StorageOperation, StorageRequest};

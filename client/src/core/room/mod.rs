@@ -11,10 +11,14 @@ use coroom_protocol::message::{Credentials, Join, Joined, ToClient, ToRelay};
 use coroom_protocol::{Access, Code, Error, Millis, RoomName};
 use join_calls::{JoinCalls, JoinProgress};
 
+#[cfg(feature = "document")]
+use super::bindings::Offer;
 use super::connection::{Availability, Connection, HEALTHY_MS};
 use super::content::ContentStatus;
 #[cfg(feature = "document")]
 use super::device::Departure;
+#[cfg(feature = "document")]
+use super::io::BindingId;
 use super::io::{Attempt, Context, RoomEvent, RoomId, RoomStatus, Status, Ticket, earliest};
 use super::presence::Presence;
 #[cfg(feature = "document")]
@@ -153,6 +157,13 @@ impl Room {
     pub fn writable(&mut self) -> Result<&mut Replica, Error> {
         self.check_writable()?;
         Ok(&mut self.replica)
+    }
+
+    /// Takes work from a bound Yjs document. If it cannot, the room's state and status say so until it has.
+    #[cfg(feature = "document")]
+    pub fn offer(&mut self, cx: &mut Context, binding: BindingId, offer: Offer) -> Result<(), Error> {
+        let permission = self.check_writable();
+        self.replica.offer(cx, binding, offer, permission)
     }
 
     fn content(&self) -> ContentStatus<'_> {

@@ -32,7 +32,7 @@ pub(crate) struct RelaySync {
     membership: Option<Membership>,
     /// The access that the relay last gave, here or on an earlier page.
     access: Option<Access>,
-    /// Set when a join gave less than `write` while edits were pending.
+    /// Set while the latest join gave less than `write`. Edits that another tab left may be queued after that join.
     read_only_error: Option<Error>,
     /// At least the size of the room's state at the relay.
     size_bound: usize,
@@ -91,6 +91,7 @@ impl RelaySync {
     /// Counts updates that others made towards the room's size.
     pub fn note_growth(&mut self, updates: &[Bytes]) {
         self.size_bound += updates.iter().map(Bytes::len).sum::<usize>();
+        self.pending.may_shed_content = true;
     }
 
     pub fn writer(&self) -> u64 {
@@ -148,7 +149,7 @@ impl RelaySync {
 
     /// Why some edit cannot reach the relay.
     pub fn blocking_error(&self) -> Option<&Error> {
-        self.pending.refusal().or(self.read_only_error.as_ref())
+        self.pending.refusal().or(self.read_only_error.as_ref().filter(|_| self.has_pending_edits()))
     }
 
     /// Sends the missing seeds, and the edits that the window allows, or all of them if `all_edits`.
@@ -157,6 +158,7 @@ impl RelaySync {
         if let Some(request) = self.seeds.next_request(document, || self.pending.next_seq()) {
             cx.send(channel, &ToRelay::Document(request));
         }
+        self.pending.shed_deleted_content(cx.now, document);
         self.pending.send(cx, channel, all_edits);
     }
 
@@ -257,7 +259,7 @@ impl RelaySync {
     pub fn joined(&mut self, channel: Channel, peer: PeerId, access: Access) {
         self.membership = Some(Membership { channel, peer, is_syncing: access >= Access::Read });
         self.access = Some(access);
-        self.read_only_error = (access < Access::Write && self.has_pending_edits()).then(|| {
+        self.read_only_error = (access < Access::Write).then(|| {
             Code::ReadOnly.because("you may no longer edit this room, so your unsent edits stay on this device")
         });
     }
@@ -274,7 +276,8 @@ impl RelaySync {
         let mut returned = None;
         if let Some(relay_state) = relay_state {
             let lost = document.diff(relay_state)?;
-            self.log.may_hold_lost_edits = !self.can_write() && update::has_insertions(&lost);
+            // A state vector does not show which deletions the relay has, so any of them may be lost.
+            self.log.may_hold_lost_edits = !self.can_write() && lost != update::EMPTY;
             if self.can_write() && lost != update::EMPTY {
                 let serial = self.next_serial();
                 let edit = self.new_edit(lost, true);

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
+use coroom_document::Document;
 use coroom_document::update::{self, IdRanges};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{DocumentRequest, ToRelay};
@@ -21,8 +22,8 @@ const MERGE_AT_EDITS: usize = 256;
 /// While an edit is unanswered, sends are this far apart, so that a burst costs few frames. Typing is slower than this.
 const SEND_INTERVAL_MS: Millis = 4;
 const BUSY_RETRY_MS: Millis = 250;
-/// An edit that a full room refused is tried again, since someone may delete enough to make space.
-const FULL_RETRY_MS: Millis = 3_000;
+/// An edit that the relay refused is tried again, since someone may delete enough to make space, or delete the cause.
+const REFUSED_RETRY_MS: Millis = 3_000;
 
 /// One edit, or several merged. The device's records hold these, so the order of the fields is a stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -86,6 +87,8 @@ pub(super) struct PendingEdits {
     last_seq: u64,
     refusal: Option<Error>,
     retry_at: Option<Millis>,
+    /// The document has changed since the refused edits were last looked at, so what they wrote may have been deleted.
+    pub may_shed_content: bool,
     sent_at: Millis,
     /// An edit is waiting for the send interval to pass.
     is_throttled: bool,
@@ -122,6 +125,7 @@ impl PendingEdits {
     pub fn push(&mut self, limits: &Limits, edit: PendingEdit, serial: u64) {
         self.entries.push_back(Entry::queued(edit, serial));
         self.unmerged += 1;
+        self.may_shed_content = true;
         if self.unmerged >= MERGE_AT_EDITS && self.refusal.is_none() {
             self.merge_last(self.unmerged, limits);
         }
@@ -157,6 +161,29 @@ impl PendingEdits {
         self.send_queued(cx, channel, in_flight, all);
     }
 
+    /// An edit that is too large or too deep would hold up all later ones for good, even after its author has deleted
+    /// what it wrote. So before it is tried again, the queue is replaced by one edit that lacks the deleted content.
+    pub fn shed_deleted_content(&mut self, now: Millis, document: &Document) {
+        let is_due = self.refusal().is_some() && self.retry_at.is_some_and(|at| now >= at);
+        if !is_due || !self.may_shed_content || self.entries.iter().any(Entry::is_sent) {
+            return;
+        }
+        self.may_shed_content = false;
+        let (mut ids, mut updates, mut refused) = (IdRanges::default(), Vec::new(), Vec::new());
+        for Entry { edit, stage, .. } in &self.entries {
+            ids.extend(&edit.ids);
+            updates.push(&edit.update);
+            if *stage == Stage::Refused {
+                refused.push(&edit.update);
+            }
+        }
+        if let (Some(update), Some(serial)) = (document.rewrite(&updates, &refused), self.oldest_serial()) {
+            self.entries.clear();
+            self.entries.push_back(Entry::queued(PendingEdit { ids, update, bulk: true }, serial));
+            self.unmerged = 0;
+        }
+    }
+
     fn retry_refused(&mut self, now: Millis) {
         if self.retry_at.take_if(|at| now >= *at).is_none() {
             return;
@@ -183,6 +210,7 @@ impl PendingEdits {
             if let Err(error) = cx.limits.check_update(edit.update.len(), edit.bulk) {
                 self.entries[index].stage = Stage::Refused;
                 self.refusal = Some(error);
+                self.retry_at = Some(cx.now + REFUSED_RETRY_MS);
                 follows_refusal = true;
                 continue;
             }
@@ -207,11 +235,7 @@ impl PendingEdits {
     pub fn refused(&mut self, now: Millis, seq: u64, error: Error) {
         let Some(entry) = self.entries.iter_mut().find(|entry| entry.stage == Stage::Sent { seq }) else { return };
         entry.stage = Stage::Refused;
-        self.retry_at = match error.code {
-            Code::Unavailable => Some(now + BUSY_RETRY_MS),
-            Code::TooLarge => Some(now + FULL_RETRY_MS),
-            _ => None,
-        };
+        self.retry_at = Some(now + if error.code == Code::Unavailable { BUSY_RETRY_MS } else { REFUSED_RETRY_MS });
         if error.code != Code::Unavailable || self.refusal.is_none() {
             self.refusal = Some(error);
         }

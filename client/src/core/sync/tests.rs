@@ -126,6 +126,38 @@ fn a_writer_who_returns_as_a_reader_keeps_the_edits_and_sends_none() {
 }
 
 #[test]
+fn a_reader_is_told_of_edits_that_are_queued_after_the_join() {
+    let mut scene = Scene::offline();
+    scene.join(Access::Read);
+    assert_eq!(scene.sync.blocking_error(), None);
+    scene.set("left by another tab");
+    assert_eq!(scene.sync.blocking_error().map(|error| error.code), Some(Code::ReadOnly));
+}
+
+#[test]
+fn a_refused_edit_is_tried_again_whatever_the_reason() {
+    for code in [Code::TooLarge, Code::Invalid, Code::RateLimited] {
+        let mut scene = Scene::joined();
+        scene.set("a");
+        scene.send_after(0);
+        scene.sync.refused(scene.cx.now, 1, code.because("no"), true).unwrap();
+        assert_eq!(scene.sync.deadline(), Some(scene.cx.now + 3_000));
+        assert_eq!(scene.edits_sent_after(3_000), [2]);
+    }
+}
+
+#[test]
+fn a_reader_remembers_that_a_restored_relay_may_lack_a_deletion() {
+    let mut scene = Scene::offline();
+    set_key(&mut scene.document, "a");
+    let delete = Edit { action: Action::Delete { key: "a".into() }, ..Edit::set("", Value::Null) };
+    scene.document.edit(&mut vec![delete], &[], None);
+    scene.sync.joined(CHANNEL, OWN_PEER, Access::Read);
+    scene.sync.synced(&scene.document, Some(&scene.document.state_vector()), 0).unwrap();
+    assert!(scene.sync.log.may_hold_lost_edits);
+}
+
+#[test]
 fn a_gap_in_the_revisions_fails_and_keeps_what_came_before_it() {
     let mut scene = Scene::joined();
     let update = Bytes::from_static(b"first");

@@ -3,18 +3,23 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use coroom_client::core::{DocumentEvent, LockState, LockTransition, Saved};
+use coroom_document::update::Coverage;
 use coroom_document::{Action, Value};
 use coroom_protocol::Millis;
 use coroom_protocol::locks::{LockId, Mode};
 use coroom_protocol::message::{DocumentNews, ToClient};
 
 use super::peers::Peer;
+use super::undo::Undone;
 use super::world::{TENANTS, World};
 use crate::model::DocumentState;
 use crate::workers;
 
 #[derive(Default)]
 pub struct Ledger {
+    /// For each tenant, every id that the database has had, before a restore too.
+    pub ever_stored: [Coverage; 2],
+    pub undone: Undone,
     /// Each key with the device that wrote it.
     writers: BTreeMap<String, usize>,
     /// Keys that a page has applied but not yet reported as saved.
@@ -32,6 +37,7 @@ pub struct Ledger {
 impl Ledger {
     pub fn writing(&mut self, now: Millis, index: usize, peer: &Peer, zone: usize, key: &str) {
         self.writers.insert(key.into(), peer.device);
+        self.undone.writing(key, peer.life);
         let covering = || peer.locks.iter().filter(|(_, lock)| lock.zones.contains(&zone));
         let pending: Vec<LockId> =
             covering().filter(|(_, lock)| lock.state == LockState::Pending).map(|(&id, _)| id).collect();
@@ -67,6 +73,7 @@ impl Ledger {
     pub fn forgive(&mut self) {
         self.owed.clear();
         self.unsaved.clear();
+        self.undone.forgive();
     }
 }
 
@@ -90,12 +97,17 @@ impl World {
                             entries.into_iter().for_each(|(key, _)| self.check_key(index, key, local))
                         }
                         Action::Set { key, .. } if !edit.address.path.is_empty() => self.check_key(index, key, local),
+                        Action::Delete { key } => {
+                            self.ledger.under_lock.retain(|written| written.3 != key);
+                            self.check_removal(index, key, local)
+                        }
                         _ => {}
                     }
                 }
             }
             DocumentEvent::State(state) if state.saved != Saved::Memory => {
                 self.ledger.owed.extend(self.ledger.unsaved.remove(&self.peers[index].life).unwrap_or_default());
+                self.ledger.undone.saved(self.peers[index].life);
             }
             DocumentEvent::Lock(transition) => self.check_transition(index, transition),
             _ => {}
@@ -108,6 +120,7 @@ impl World {
         assert!(!ledger.denied.contains(&key), "{key} was denied, and appeared");
         peer.keys.insert(key.clone());
         if local {
+            ledger.undone.written(&key);
             ledger.unsaved.entry(peer.life).or_default().push(key);
         } else {
             assert!(!ledger.pending.contains_key(&key), "{key} was seen before its lock was held");
@@ -169,9 +182,13 @@ impl World {
             stored.iter().any(|doc| doc.as_object().unwrap().values().any(|zone| zone.get(key).is_some()))
         };
         for key in std::mem::take(&mut self.ledger.owed) {
+            if self.ledger.undone.has(&key) {
+                continue;
+            }
             assert!(is_stored(&key), "{key} was seen or saved, and is lost");
             self.count("check: a seen or saved edit is stored");
         }
+        self.check_undone_keys(&is_stored);
         for key in std::mem::take(&mut self.ledger.denied) {
             assert!(!is_stored(&key), "{key} was denied, and is stored");
             self.count("check: L5 a denied change is nowhere");

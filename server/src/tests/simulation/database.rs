@@ -1,6 +1,7 @@
 //! One room's rows, and the jobs on them, by the rules that the store contract holds real databases to.
 
 use bytes::Bytes;
+use coroom_document::update::coverage_of;
 use coroom_protocol::message::REPLAY_REVISIONS;
 use coroom_protocol::{Checkpoint, Code};
 
@@ -68,9 +69,10 @@ impl World {
                 if taken {
                     let (before, entries) = row.open().unwrap();
                     assert_eq!(before, stored.head(), "a row does not follow the log");
-                    entries
-                        .into_iter()
-                        .for_each(|entry| stored.log.push((stored.head().after(&entry.update), entry.update)));
+                    for entry in entries {
+                        self.ledger.ever_stored[tenant].extend(&coverage_of([&entry.update]).unwrap());
+                        stored.log.push((stored.head().after(&entry.update), entry.update));
+                    }
                     self.count("check: no gap in revisions");
                 }
                 if roll == 2 {

@@ -4,22 +4,24 @@
 
 mod checks;
 mod database;
+mod editor;
 mod network;
 mod peers;
 mod relay;
 mod saving;
+mod undo;
 mod world;
 
 use std::collections::BTreeMap;
 
-use world::World;
+use world::{Script, World};
 
 /// Seeds beyond the first thousand that have failed. In the first three, two tabs shared a copy across a restore of the
 /// database. In the others, a release overtook a change that was waiting for another lock.
-const PINNED: [u64; 5] = [1238, 2105, 3924, 9425, 14979];
+const PINNED_BASIC: [u64; 5] = [1238, 2105, 3924, 9425, 14979];
 
 /// A simulation in which one of these never happened has shown nothing about it.
-const MUST_OCCUR: [&str; 24] = [
+const MUST_OCCUR: [&str; 38] = [
     "fault: cut link",
     "fault: silent link",
     "fault: client crash",
@@ -29,6 +31,10 @@ const MUST_OCCUR: [&str; 24] = [
     "fault: commit reported as failed",
     "fault: full device",
     "fault: restored database",
+    "fault: access lowered",
+    "fault: access raised",
+    "fault: edit without an update",
+    "fault: edit that the scan refuses",
     "job: compaction",
     "job: catch-up by diff",
     "check: passed on after its commit",
@@ -38,6 +44,16 @@ const MUST_OCCUR: [&str; 24] = [
     "check: a seen or saved edit is stored",
     "check: a copy that may be removed is at the relay",
     "check: a room that may be closed is on the device",
+    "check: S1 what is saved at the relay is stored",
+    "check: S1 what is saved on the device is there",
+    "check: S2 work that is held back is reported",
+    "check: S2 a reader's unsent edits are reported",
+    "check: S3 held work was sent with no further edit",
+    "check: S3 all is saved in calm weather",
+    "check: an undo removes only its own key",
+    "check: an undone key is gone",
+    "check: a redone key is back",
+    "check: a step is refused for a lock",
     "check: no ghost",
     "check: L3 peers agree on the holders",
     "check: L4 one holder",
@@ -52,8 +68,10 @@ fn no_seed_breaks_a_promise() {
     let (first, past) = seeds.split_once("..").expect("COROOM_SEEDS is written as 0..1000");
     let mut counts: BTreeMap<&str, u64> = BTreeMap::new();
     let mut failed = Vec::new();
-    for seed in PINNED.into_iter().chain(first.parse().unwrap()..past.parse().unwrap()) {
-        match std::panic::catch_unwind(|| World::run(seed)) {
+    let drawn = first.parse().unwrap()..past.parse().unwrap();
+    let basic = PINNED_BASIC.into_iter().map(|seed| (seed, Script::Basic));
+    for (seed, script) in basic.chain(drawn.map(|seed| (seed, Script::Full))) {
+        match std::panic::catch_unwind(|| World::run(seed, script)) {
             Ok(run) => run.into_iter().for_each(|(what, count)| *counts.entry(what).or_default() += count),
             Err(_) => failed.push(seed),
         }

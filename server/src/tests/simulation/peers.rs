@@ -12,17 +12,20 @@ use coroom_protocol::locks::{self, Claim, LockId, Mode};
 use coroom_protocol::{Code, Millis, PeerId};
 use rand::RngExt;
 
-use super::saving::SaveAttempts;
+use super::editor::Editor;
+use super::saving::{Reported, SaveAttempts};
 use super::world::{TENANTS, World};
 
 pub const ZONES: usize = 2;
-const ROOM: u32 = 1;
+pub const ROOM: u32 = 1;
 
 #[derive(Default)]
 pub struct Device {
     pub records: Vec<Vec<u8>>,
     busy_until: Millis,
     pub full_until: Millis,
+    /// Its user has only `read`.
+    pub is_read_only: bool,
 }
 
 #[derive(Default)]
@@ -30,10 +33,10 @@ pub struct Peer {
     pub tenant: usize,
     pub device: usize,
     pub socket: Option<usize>,
-    client: Option<Client>,
+    pub client: Option<Client>,
     /// Tells this page load from the others.
     pub life: u64,
-    opened: bool,
+    pub opened: bool,
     /// Every key that has appeared in this peer's document.
     pub keys: BTreeSet<String>,
     pub locks: BTreeMap<LockId, OwnLock>,
@@ -41,6 +44,8 @@ pub struct Peer {
     pub id: PeerId,
     pub others: BTreeMap<PeerId, String>,
     pub save_attempts: SaveAttempts,
+    pub reported: Reported,
+    pub editor: Option<Editor>,
 }
 
 pub struct OwnLock {
@@ -118,6 +123,7 @@ impl World {
         }
         events.into_iter().for_each(|event| self.handle_event(index, event));
         self.check_holders(index);
+        self.check_saved(index);
     }
 
     pub fn run_replica(&mut self, index: usize, input: impl FnOnce(&mut Replica, &mut Context)) {
@@ -154,7 +160,7 @@ impl World {
                 })
             }
             Event::Opened(_, Err(error)) => panic!("a join failed: {error}"),
-            Event::Room(_, RoomEvent::Status(status)) => assert!(!status.edits_blocked, "{status:?}"),
+            Event::Room(_, RoomEvent::Status(status)) => peer.reported.set_status(status),
             Event::Room(_, RoomEvent::Peers { own, others }) => {
                 (peer.id, peer.others) = (own, others.into_iter().map(|other| (other.id, other.user)).collect())
             }
@@ -163,6 +169,7 @@ impl World {
             Event::Room(_, RoomEvent::Document(DocumentEvent::Locked(locked))) => peer.locked = locked,
             Event::Room(_, RoomEvent::Document(event)) => {
                 self.follow_save_attempts(index, &event);
+                self.follow_editor(index, &event);
                 self.check_event(index, event);
             }
             _ => {}
@@ -244,13 +251,13 @@ impl World {
         }
     }
 
-    /// Gives `false` if someone else has the place locked.
+    /// Gives `false` if someone else has the place locked, or the peer may only read.
     fn change(&mut self, index: usize, place: String, action: Action) -> bool {
         let (edit, mut result) = (Edit { address: Address::at([Step::Key(place)]), action }, Ok(()));
         self.run_peer(index, |client| {
             result = client.room(ROOM).and_then(|(room, cx)| room.writable()?.change(cx, vec![edit], None, &[]))
         });
-        result.map_err(|error| assert_eq!(error.code, Code::Locked)).is_ok()
+        result.map_err(|error| assert!(matches!(error.code, Code::Locked | Code::ReadOnly), "{error}")).is_ok()
     }
 
     fn acquire(&mut self, index: usize, zone: usize) {
@@ -278,7 +285,7 @@ impl World {
             .and_then(|(room, cx)| room.writable()?.acquire(cx, request, renew))
         {
             Ok(lock) => drop(peer.locks.entry(lock).or_insert(OwnLock { zones, mode, state: LockState::Pending })),
-            Err(error) => assert_eq!(error.code, Code::RateLimited),
+            Err(error) => assert!(matches!(error.code, Code::RateLimited | Code::ReadOnly), "{error}"),
         }
         self.run_peer(index, |_| {});
     }

@@ -58,7 +58,9 @@ impl World {
                 self.sockets[socket].seats.insert(channel, seat);
                 self.open_room(tenant).seats.insert(seat, (socket, channel));
                 let person = Person { tenant: TENANTS[tenant].into(), ..Person::new(user) };
-                let grant = unchecked_grant(key(TENANTS[tenant], &join.room), person.into(), Access::Write);
+                let is_reader = self.devices[self.peers[self.sockets[socket].peer].device].is_read_only;
+                let access = if is_reader { Access::Read } else { Access::Write };
+                let grant = unchecked_grant(key(TENANTS[tenant], &join.room), person.into(), access);
                 (
                     Some(seat),
                     Command::Join(Box::new(JoinRequest {
@@ -147,6 +149,21 @@ impl World {
         for socket in self.peers.iter().filter_map(|peer| peer.socket).collect::<Vec<_>>() {
             let notice = [1, 60_000][self.pick(2)];
             self.cut(socket, notice, 0);
+        }
+    }
+
+    /// The peer's user loses `write`, or gets it back. The relay ends their channels, as it does for a new token (C3).
+    pub fn change_access(&mut self, peer: usize) {
+        let (tenant, device) = (self.peers[peer].tenant, self.peers[peer].device);
+        self.devices[device].is_read_only ^= true;
+        self.count(if self.devices[device].is_read_only { "fault: access lowered" } else { "fault: access raised" });
+        let sockets: Vec<usize> =
+            self.peers.iter().filter(|peer| peer.device == device).filter_map(|peer| peer.socket).collect();
+        for socket in sockets {
+            for (channel, seat) in std::mem::take(&mut self.sockets[socket].seats) {
+                self.command(tenant, seat, Command::Drop);
+                self.tell(socket, channel, &ToClient::Closed(moved()));
+            }
         }
     }
 

@@ -19,6 +19,14 @@ const STEPS: usize = 120;
 /// Long enough for every silence to be noticed, every backoff to end and every reservation to pass.
 const CALM_MS: Millis = 60_000;
 
+/// What a run may draw.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Script {
+    /// No bound editors, undo or changes of access. Seeds that failed without those keep their runs this way.
+    Basic,
+    Full,
+}
+
 type EventKind = Box<dyn FnOnce(&mut World)>;
 
 pub struct World {
@@ -42,7 +50,7 @@ pub struct World {
 
 impl World {
     /// Gives how often each fault and each check occurred.
-    pub fn run(seed: u64) -> BTreeMap<&'static str, u64> {
+    pub fn run(seed: u64, script: Script) -> BTreeMap<&'static str, u64> {
         let mut world = Self {
             now: 1_000_000,
             random: StdRng::seed_from_u64(seed),
@@ -65,10 +73,13 @@ impl World {
         (0..PEERS.len() - 2).for_each(|peer| world.start_peer(peer));
         for _ in 0..STEPS {
             let peer = world.pick(PEERS.len());
-            if world.pick(100) < fault_odds {
-                world.fault(peer)
-            } else {
-                world.act(peer)
+            let is_fault = world.pick(100) < fault_odds;
+            match (is_fault, if script == Script::Full { world.pick(10) } else { 9 }) {
+                (true, 0..3) => world.change_access(peer),
+                (true, _) => world.fault(peer),
+                (false, 0 | 1) => world.use_editor(peer),
+                (false, 2) => world.undo_or_redo(peer),
+                (false, _) => world.act(peer),
             }
             let longest = [10, 10, 40, 40, 300, 3_000][world.pick(6)];
             let pause = world.pick(longest) as Millis;
@@ -76,7 +87,14 @@ impl World {
         }
         world.calm = true;
         world.devices.iter_mut().for_each(|device| device.full_until = 0);
+        for peer in 0..PEERS.len() {
+            world.mend_editor(peer);
+            if world.devices[world.peers[peer].device].is_read_only {
+                world.change_access(peer);
+            }
+        }
         world.pass(CALM_MS);
+        world.check_all_is_saved();
         assert!(world.peers.iter().all(|peer| peer.save_attempts.have_ended()), "an attempt to save never ended");
         // One tab of each device is opened again, as a late joiner, and sends what closed tabs left behind.
         for peer in 1..PEERS.len() {

@@ -1,15 +1,19 @@
-//! A room's document, and the coordination of the three parts around it.
+//! A room's document, and the coordination of the four parts around it.
 //!
-//! `sync` keeps the document in step with the relay, `device` with the copy on the device, and `locks` decides whether
-//! a change may be applied yet. Each has its own state and rules. This file only passes things between them.
+//! `sync` keeps the document in step with the relay, `device` with the copy on the device, and `bindings` with the
+//! application's own Yjs documents. `locks` decides whether a change may be applied yet. Each has its own state and
+//! rules. This module only passes things between them.
+
+mod yjs;
 
 use bytes::Bytes;
 use coroom_document::{Address, Captured, Direction, Document, Edit, Touch, Value, ValueId, update, writer_id};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
-use coroom_protocol::message::{Awareness, DocumentNews, Join, NewSession, SessionInfo, Synced};
+use coroom_protocol::message::{DocumentNews, Join, NewSession, SessionInfo, Synced};
 use coroom_protocol::{Access, Checkpoint, Code, Error, Millis, PeerId, RoomName};
 
+use super::bindings::Bindings;
 use super::content::ContentStatus;
 use super::device::{Departure, Device, Teardown};
 use super::io::{Context, DocumentEvent, DocumentState, Identity, RoomId, RoomStatus, Saved, Ticket, earliest};
@@ -34,8 +38,7 @@ pub struct Replica {
     sync: RelaySync,
     device: Device,
     locks: Locks,
-    /// The application has a Yjs document of its own, which wants every update.
-    is_mirrored: bool,
+    bindings: Bindings,
     published: Option<DocumentState>,
 }
 
@@ -66,19 +69,6 @@ impl Replica {
             if self.sync.updates_queued() != queued_before || self.locks.has_waiting_changes() {
                 break;
             }
-        }
-        Ok(())
-    }
-
-    /// Takes an update that the application's own Yjs document has made. That cannot be taken back, so locks are not
-    /// consulted, and an update that is too large is kept, and reported when the relay refuses it.
-    pub fn apply_own_update(&mut self, cx: &mut Context, update: Bytes) -> Result<(), Error> {
-        update::scan(&update, cx.limits.nesting)?;
-        let adds_something = self.document.merge_own(&update);
-        self.report_changes(cx, true);
-        if adds_something? {
-            let serial = self.sync.next_serial();
-            self.queue(cx, update, true, serial);
         }
         Ok(())
     }
@@ -143,6 +133,23 @@ impl Replica {
         }
     }
 
+    /// Applies and queues a scanned update that is no step of undo. It cannot be taken back, so locks are not
+    /// consulted, and one that is too large is kept, and reported when the relay refuses it. Without a `serial` it
+    /// counts as a new edit.
+    fn merge_own(&mut self, cx: &mut Context, update: Bytes, serial: Option<u64>) -> Result<(), Error> {
+        let adds_something = self.document.merge_own(&update);
+        self.report_changes(cx, true);
+        if adds_something? {
+            // The binding that made the update has it already.
+            if self.bindings.count() > 1 {
+                self.mirror_updates(cx, std::slice::from_ref(&update));
+            }
+            let serial = serial.unwrap_or_else(|| self.sync.next_serial());
+            self.queue(cx, update, true, serial);
+        }
+        Ok(())
+    }
+
     fn queue(&mut self, cx: &Context, update: Bytes, bulk: bool, serial: u64) {
         let edit = self.sync.new_edit(update, bulk);
         self.device.cache.note_edit(cx.now, &edit);
@@ -150,7 +157,7 @@ impl Replica {
     }
 }
 
-/// Reading, and the application's own Yjs document.
+/// Reading.
 impl Replica {
     /// Starts reporting the changes of a root text, and gives its content now.
     pub fn open_text(&mut self, name: &str) -> Result<String, Error> {
@@ -177,30 +184,11 @@ impl Replica {
         self.document.resolve(text, anchor)
     }
 
-    /// Starts or stops `Mirror` and `Awareness` events.
-    pub fn mirror(&mut self, on: bool) {
-        self.is_mirrored = on;
-    }
-
-    /// Sends a Yjs awareness entry, or with `None` asks for everyone's. Without a connection this goes nowhere: the
-    /// caller announces itself again when the room is active.
-    pub fn send_awareness(&mut self, cx: &mut Context, entry: Option<Awareness>) -> Result<(), Error> {
-        self.sync.send_awareness(cx, entry)
-    }
-
     fn report_changes(&mut self, cx: &mut Context, local: bool) {
         let edits = self.document.take_changes();
         if !edits.is_empty() {
             self.locks.rebase(&edits);
             cx.emit_document(self.room, DocumentEvent::Edits { edits, local });
-        }
-    }
-
-    fn mirror_updates(&self, cx: &mut Context, updates: &[Bytes]) {
-        if self.is_mirrored {
-            for update in updates {
-                cx.emit_document(self.room, DocumentEvent::Mirror(update.clone()));
-            }
         }
     }
 }
@@ -227,6 +215,8 @@ impl Replica {
         self.device.joined(cx.now, stored_access_is_stale, session);
         if access < Access::Write {
             self.locks.leases.lose_all();
+        } else {
+            self.bindings.may_write(cx.now);
         }
     }
 
@@ -278,7 +268,7 @@ impl Replica {
             DocumentNews::Lock(stamped) => self.locks.leases.apply(cx.now, stamped),
             DocumentNews::LockRefused { lock, error } => self.locks.leases.refused(cx.now, lock, error),
             DocumentNews::Refreshed { seq, locks } => self.locks.leases.refreshed(cx.now, seq, &locks),
-            DocumentNews::Awareness(entries) if self.is_mirrored => {
+            DocumentNews::Awareness(entries) if self.bindings.count() > 0 => {
                 cx.emit_document(self.room, DocumentEvent::Awareness(entries))
             }
             DocumentNews::Awareness(_) => {}
@@ -404,7 +394,7 @@ impl Replica {
             sync: RelaySync::new(writer),
             device: Device::new(room, name, durable),
             locks: Locks::default(),
-            is_mirrored: false,
+            bindings: Bindings::default(),
             published: None,
         }
     }
@@ -418,7 +408,8 @@ impl Replica {
         self.sync.next_serial();
         // Nobody else can have a session that the relay has not heard of, so its `initial` is an edit like any other.
         if !has_secret && let Some(update) = self.sync.seeds.take_as_update()? {
-            self.apply_own_update(cx, update)?;
+            update::scan(&update, cx.limits.nesting)?;
+            self.merge_own(cx, update, None)?;
         }
         Ok(())
     }
@@ -431,6 +422,7 @@ impl Replica {
     pub(super) fn advance(&mut self, cx: &mut Context, identity: Option<&Identity>) {
         self.device.cache.advance(cx, identity);
         self.follow_locks(cx);
+        self.bindings.advance(cx, self.room);
         // A release must not overtake the edits that were made under its lock.
         self.sync.send(cx, &self.document, self.locks.leases.has_releases());
         self.locks.send(cx);
@@ -438,7 +430,8 @@ impl Replica {
     }
 
     pub(super) fn deadline(&self) -> Option<Millis> {
-        earliest(earliest(self.device.deadline(), self.locks.leases.deadline()), self.sync.deadline())
+        let sending = earliest(self.sync.deadline(), self.bindings.deadline());
+        earliest(earliest(self.device.deadline(), self.locks.leases.deadline()), sending)
     }
 
     pub(super) fn status(&self) -> ContentStatus<'_> {
@@ -449,7 +442,7 @@ impl Replica {
             is_seeding: self.sync.is_seeding(),
             is_uncreated: self.device.session.is_uncreated(),
             access: self.sync.access(),
-            blocking_error: self.sync.blocking_error(),
+            blocking_error: self.sync.blocking_error().or(self.bindings.refusal()),
             transient_error: self.device.cache.error().or(self.locks.error()).or(self.sync.seeds.refusal()),
         }
     }
@@ -470,10 +463,12 @@ impl Replica {
 
     fn state(&self) -> DocumentState {
         let creation = self.device.session.is_uncreated().then_some(1);
-        let oldest_unresolved = earliest(earliest(self.sync.oldest_serial(), self.locks.oldest_serial()), creation);
+        // These edits are not in the document yet, so the device's copy cannot have them.
+        let oldest_unapplied = earliest(self.locks.oldest_serial(), self.bindings.oldest_serial());
+        let oldest_unresolved = earliest(earliest(self.sync.oldest_serial(), oldest_unapplied), creation);
         let saved = match oldest_unresolved {
             None => Saved::Relay,
-            Some(_) if !self.locks.has_waiting_changes() && self.device.cache.holds_all_edits() => Saved::Device,
+            Some(_) if oldest_unapplied.is_none() && self.device.cache.holds_all_edits() => Saved::Device,
             Some(_) => Saved::Memory,
         };
         let edits_made = self.sync.edits_made();
