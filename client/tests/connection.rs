@@ -16,6 +16,8 @@ struct Scene {
     status: Status,
     errors: Vec<Code>,
     tokens: u32,
+    /// When each call of `join` was answered, and its error.
+    opened: Vec<(Millis, Option<Code>)>,
 }
 
 impl Scene {
@@ -31,6 +33,7 @@ impl Scene {
             status: Status::Joining,
             errors,
             tokens: 0,
+            opened: Vec::new(),
         };
         scene.input(|client| assert!(client.join("board/1", 1, JoinOptions::default()).is_ok()));
         scene
@@ -67,6 +70,7 @@ impl Scene {
                     self.client.token(attempt, Some(Token { text, subject: None }));
                     self.run();
                 }
+                Event::Opened(_, result) => self.opened.push((self.now, result.err().map(|error| error.code))),
                 Event::Room(_, RoomEvent::Status(room)) => {
                     self.status = room.status;
                     self.errors.extend(room.error.map(|error| error.code).filter(|code| *code != Code::Storage));
@@ -214,4 +218,29 @@ fn presence_goes_thirty_times_a_second_at_most_and_ends_on_the_newest() {
         (states.len(), states.last().map(|(_, last)| last)),
         (32, Some(&ToRelay::Presence { state: "{\"x\":999}".into() }))
     );
+}
+
+#[test]
+fn a_token_that_is_refused_in_a_probe_is_replaced() {
+    let mut scene = Scene::start();
+    scene.admit(None);
+    scene.input(Client::network_changed);
+    assert_eq!(scene.sent.last(), Some(&(0, ToRelay::Renew { token: "token-1".into() })));
+    scene.say(0, &ToClient::Closed(Code::Unauthenticated.because("revoked")));
+    scene.pass(1_000);
+    assert_eq!((scene.connects.len(), scene.tokens, scene.errors), (2, 2, vec![]));
+}
+
+#[cfg(feature = "document")]
+#[test]
+fn a_join_waits_longer_for_storage_than_for_the_relay_but_not_for_ever() {
+    let mut scene = Scene::start();
+    let asked_at = scene.now;
+    scene.input(|client| {
+        let subject =
+            Some(coroom_client::core::Identity { tenant: "global".into(), user: "ada".into(), info: "{}".into() });
+        client.token(1, Some(Token { text: None, subject }));
+    });
+    scene.pass(60_000);
+    assert_eq!(scene.opened, [(asked_at + 15_000, Some(Code::Unreachable))]);
 }

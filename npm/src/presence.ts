@@ -1,5 +1,6 @@
 // `coroom/presence`: presence and broadcast only, on a wasm build without the CRDT.
 
+import * as bindings from "../wasm/presence.js";
 import { type Build, loader } from "./engine/load.js";
 import { Host } from "./host/host.js";
 import { Handle } from "./room/handle.js";
@@ -23,10 +24,7 @@ export type {
   User,
 } from "./types.js";
 
-const load = /* @__PURE__ */ loader(
-  () => import("../wasm/presence.js"),
-  () => import("../wasm/presence-bytes.js"),
-);
+const load = /* @__PURE__ */ loader(bindings, () => import("../wasm/presence-bytes.js"));
 
 /** A client for presence and broadcast. It loads and connects nothing until the first `join`. */
 export function createClient(options: PresenceClientOptions): PresenceClient {

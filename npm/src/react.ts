@@ -1,22 +1,22 @@
 // `coroom/react`: a provider that joins a room, and hooks that read it.
 
 import {
-  createContext,
   createElement,
   type ReactNode,
   Suspense,
   useCallback,
   useContext,
   useEffect,
+  useInsertionEffect,
   useMemo,
-  useReducer,
+  useRef,
   useSyncExternalStore,
 } from "react";
 import { type Joiner, outsideRoom, type ProviderJoinOptions } from "./frameworks/component-join.js";
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { select } from "./frameworks/selection.js";
-import { SharedJoin } from "./react/shared-join.js";
+import { Joined, RoomContext } from "./react/joined.js";
 import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { RoomElementProps } from "./react/jsx.js";
@@ -34,7 +34,6 @@ export interface RoomProviderProps<D, P> extends ProviderJoinOptions<D, P> {
   children?: ReactNode;
 }
 
-const RoomContext = createContext<unknown>(null);
 const never = () => (): void => {};
 
 /** Joins a room for the hooks below it, and leaves on unmounting. A failed join goes to the nearest error boundary. */
@@ -49,21 +48,6 @@ export function RoomProvider<D = Untyped, P = Untyped>({ fallback, ...props }: R
   return fallback === undefined ? joined : createElement(Suspense, { fallback }, joined);
 }
 
-function Joined<D, P>({ client, name, children, ...options }: RoomProviderProps<D, P>): ReactNode {
-  const join = SharedJoin.of(client, name, options);
-  const [, renderAgain] = useReducer((count: number) => count + 1, 0);
-  // A hidden <Activity> loses its effects, and gets them back without a render.
-  useEffect(() => (join.ended ? renderAgain() : join.claim()), [join]);
-
-  if (!join.outcome) throw join.settled;
-  if (!join.outcome.room) {
-    join.dismissFailure();
-    throw join.outcome.error;
-  }
-  // The key keeps one room's component state out of the next room.
-  return createElement(RoomContext.Provider, { key: name, value: join.outcome.room }, children);
-}
-
 /** The nearest provider's room, for `change`, `undo` and the rest. Using it causes no renders. */
 export function useRoom<D = Untyped, P = Untyped>(): Room<D, P> {
   return (useContext(RoomContext) ?? outsideRoom("a <RoomProvider>")) as Room<D, P>;
@@ -71,9 +55,18 @@ export function useRoom<D = Untyped, P = Untyped>(): Room<D, P> {
 
 /** The value of any Coroom store, such as `room.canUndo`, or the part that `selector` picks. */
 export function useStore<T, S = T>(store: Store<T>, selector?: (value: T) => S): S {
-  const { get } = useMemo(() => select(store, selector ?? ((value) => value as unknown as S)), [store, selector]);
+  // An inline selector is a new one on each render, and its result is compared with what the last one gave.
+  const committed = useRef<S>(undefined);
+  const { get } = useMemo(
+    () => select(store, selector ?? ((value) => value as unknown as S), selector && committed.current),
+    [store, selector],
+  );
   const subscribe = useCallback((changed: () => void) => store.subscribe(changed), [store]);
-  return useSyncExternalStore(subscribe, get, get);
+  const selected = useSyncExternalStore(subscribe, get, get);
+  useInsertionEffect(() => {
+    committed.current = selected;
+  });
+  return selected;
 }
 
 /** The document, or the part that `selector` picks. The component renders again only when that part changes. */

@@ -30,6 +30,8 @@ export function bindTextarea(
   let alignment = new Alignment(text.get());
   let selectionBeforeInput = field.selection(alignment.shown);
   let composing = false;
+  /** The element holds a key that its value does not have yet. */
+  let isIncomplete = false;
   let writing = false;
   /** Where the latest change that was not typed here ended, for the caret to follow an undo. */
   let endOfChange: number | undefined;
@@ -44,14 +46,22 @@ export function bindTextarea(
     };
     editsOf(delta, alignment.shared, current)?.forEach(take);
     if (current !== alignment.shared) take(changedRange(alignment.shared, current));
-    // Writing to the element would end the composition, so it lags behind until that is over.
-    if (!composing) show();
+    // Writing to the element would end the composition or drop the key, so it lags behind until that is over.
+    if (!composing && !isIncomplete) show();
   }
 
-  function show(selection = field.selection(alignment.shown)): void {
+  function show(selection = field.selection(alignment.shown, alignment.shared)): void {
     const { shared } = alignment;
+    isIncomplete = false;
     field.show(shared, selection && alignment.carry(selection));
     alignment = new Alignment(shared);
+  }
+
+  /** Puts the text back after a change that is not the user's, which their next key would otherwise share. */
+  function restore(): void {
+    if (!field.wasOverwritten || bound.signal.aborted) return;
+    composing = false;
+    show();
   }
 
   function write(inputType: string): void {
@@ -81,6 +91,7 @@ export function bindTextarea(
     if (!command) return;
     event.preventDefault();
     groups.end();
+    if (isIncomplete) show();
     endOfChange = undefined;
     try {
       text[command]();
@@ -97,13 +108,31 @@ export function bindTextarea(
     listener: (event: HTMLElementEventMap[Type]) => void,
   ): void => (element as HTMLElement).addEventListener(type, listener, { signal: bound.signal });
 
+  /** A reset is announced before it happens, on the form, which need not be around the element. */
+  const onReset = (): void => {
+    field.selection(alignment.shown);
+    setTimeout(restore);
+  };
+  for (const root of [element.ownerDocument, element.getRootNode()]) {
+    root.addEventListener("reset", onReset, { capture: true, signal: bound.signal });
+  }
+  // A browser fills a form with an earlier visit's values just before this event.
+  element.ownerDocument.defaultView?.addEventListener("pageshow", restore, { signal: bound.signal });
+  on("selectionchange", () => field.selection(alignment.shown));
+  on("focus", restore);
+  on("blur", () => isIncomplete && show());
   on("keydown", undoOrRedo);
   on("beforeinput", (event) => {
+    restore();
     undoOrRedo(event);
     selectionBeforeInput = field.selection(alignment.shown);
   });
-  on("input", (event) => write((event as InputEvent).inputType));
+  on("input", (event) => {
+    isIncomplete = event.isTrusted && field.hasIncompleteInput;
+    write((event as InputEvent).inputType);
+  });
   on("compositionstart", () => {
+    restore();
     composing = true;
   });
   on("compositionend", () => {

@@ -2,13 +2,16 @@
 
 import {
   computed,
+  getCurrentInstance,
   type InjectionKey,
   inject,
   type MaybeRefOrGetter,
+  onDeactivated,
   onMounted,
   onScopeDispose,
   provide,
   type Ref,
+  shallowReactive,
   shallowRef,
   toValue,
   watch,
@@ -53,7 +56,53 @@ export function provideRoom<D = Untyped, P = Untyped>(
 
 /** The room that a component above provides, for `change`, `undo` and the rest. */
 export function useRoom<D = Untyped, P = Untyped>(): Room<D, P> {
-  return (inject(ROOM, null)?.value ?? outsideRoom('provideRoom(), under v-if="room"')) as Room<D, P>;
+  const room = useProvidedRoom<D, P>();
+  if (!isKeptAlive()) return room.value;
+  const current = shallowReactive({ ...room.value });
+  watch(room, (next) => Object.assign(current, next), { flush: "sync" });
+  return current;
+}
+
+/** The provider's latest room. A component that `<KeepAlive>` keeps is not made again for the next one. */
+function useProvidedRoom<D, P>(): Readonly<Ref<Room<D, P>>> {
+  const provided = inject(ROOM, null) as Readonly<Ref<Room<D, P> | null>> | null;
+  const room = shallowRef(provided?.value ?? outsideRoom('provideRoom(), under v-if="room"'));
+  watch(
+    () => provided?.value,
+    (next) => {
+      if (next) room.value = next;
+    },
+    { flush: "sync" },
+  );
+  return room;
+}
+
+function isKeptAlive(): boolean {
+  let instance = getCurrentInstance();
+  while (instance && instance.type.name !== "KeepAlive") instance = instance.parent;
+  return instance !== null;
+}
+
+/** A ref of one store of the provider's latest room. `onEnd` is called when that store is no longer followed. */
+function useRoomStore<T, D = Untyped, P = Untyped>(
+  pick: (room: Room<D, P>) => Store<T>,
+  onEnd?: (last: T) => void,
+): Readonly<Ref<T>> {
+  const room = useProvidedRoom<D, P>();
+  const store = computed(() => pick(room.value));
+  const current = shallowRef(store.value.get());
+  watch(
+    store,
+    (followed, _, onCleanup) => {
+      const stop = followed.subscribe((value) => (current.value = value));
+      onCleanup(() => {
+        stop();
+        onEnd?.(followed.get());
+      });
+    },
+    { immediate: true },
+  );
+  return current;
 }
 
 /** A ref of any Coroom store, such as `room.canUndo`. */
@@ -65,46 +114,41 @@ export function useStore<T>(store: Store<T>): Readonly<Ref<T>> {
 
 /** A ref of the document, or of the part that `selector` picks. The selector may read props and other refs. */
 export function useDoc<D = Untyped, S = Readonly<D>>(selector?: (doc: Readonly<D>) => S): Readonly<Ref<S>> {
-  const doc = useStore(useRoom<D>().doc);
+  const doc = useRoomStore((room: Room<D>) => room.doc);
   return computed<S>((previous) => (selector ? keepIfAlike(previous, selector(doc.value)) : (doc.value as S)));
 }
 
 /** A ref of this connection, the others, and `update`. */
 export function usePresence<P = Untyped>(): Readonly<Ref<PresenceView<P>>> {
-  return useStore(presenceView(useRoom<unknown, P>()));
+  return useRoomStore(presenceView<unknown, P>);
 }
 
 /** A ref with one entry for each person in the room, this user included. */
 export function useUsers(): Readonly<Ref<readonly User[]>> {
-  return useStore(useRoom().presence.users);
+  return useRoomStore((room) => room.presence.users);
 }
 
-/** A ref of a path's lock: who is in the way, and `acquire` and `release`. A new path, or unmounting, releases it. */
+/**
+ * A ref of a path's lock: who is in the way, and `acquire` and `release`. A new path, unmounting, or being put away by
+ * `<KeepAlive>` releases it.
+ */
 export function useLock(path: MaybeRefOrGetter<Path>, options?: LockOptions): Readonly<Ref<LockView>> {
-  const { locks } = useRoom();
-  const wanted = computed<Path>((previous) => keepIfAlike(previous, toValue(path)));
-  const store = computed(() => lockView(locks, wanted.value, options));
-  const view = shallowRef(store.value.get());
-  watch(
-    store,
-    (current, _, onCleanup) => {
-      const stop = current.subscribe((value) => (view.value = value));
-      onCleanup(() => {
-        stop();
-        current.get().release();
-      });
-    },
-    { immediate: true },
+  // A copy, since a reactive array may be changed in place.
+  const wanted = computed<Path>((previous) => keepIfAlike(previous, [toValue(path)].flat()));
+  const view = useRoomStore(
+    ({ locks }) => lockView(locks, wanted.value, options),
+    (last) => last.release(),
   );
+  if (getCurrentInstance()) onDeactivated(() => view.value.release());
   return view;
 }
 
 /** A ref of whether the room is connected. */
 export function useStatus(): Readonly<Ref<Status>> {
-  return useStore(useRoom().status);
+  return useRoomStore((room) => room.status);
 }
 
 /** A ref of how far the least safe local edit has got. */
 export function useSaved(): Readonly<Ref<Saved>> {
-  return useStore(useRoom().saved);
+  return useRoomStore((room) => room.saved);
 }

@@ -27,25 +27,27 @@ beforeAll(async () => {
 });
 
 /** Binds a focused element in the page to a new text, and gives another user's handle on that text. */
-async function bind(content: string, { tag = "textarea", access = "write" } = {}): Promise<Text> {
+async function bind(content: string, { tag = "textarea", type = "", access = "write" } = {}): Promise<Text> {
   const name = `pad/${++rooms}`;
   const room: Room<object, object> = await clientFor(relay, "grace").join(name);
   room.rootText("body").insert(0, content);
   await room.flush();
   await page.evaluate(
-    async ({ url, token, name, tag }) => {
+    async ({ url, token, name, tag, type }) => {
       const { bindTextarea, createClient } = await importEntry("coroom");
       if ("bound" in globalThis) await bound.client.close({ force: true });
       const client = createClient({ url, token, storage: "memory" });
       const text = (await client.join(name)).rootText("body");
       const element = document.createElement(tag as "textarea");
+      if (type) element.setAttribute("type", type);
       const errors: unknown[] = [];
       const unbind = bindTextarea(element, text, { onError: (error) => errors.push(Reflect.get(error, "code")) });
-      document.body.replaceChildren(element);
+      document.body.innerHTML = "<form><button type=reset>Reset</button></form>";
+      document.forms[0]?.append(element);
       element.focus();
       Object.assign(globalThis, { bound: { client, element, text, errors, unbind } });
     },
-    { url: relay.url, token: await relay.token({ rooms: { "*": access } }), name, tag },
+    { url: relay.url, token: await relay.token({ rooms: { "*": access } }), name, tag, type },
   );
   return room.rootText("body");
 }
@@ -261,4 +263,195 @@ test("after unbinding, neither side reaches the other", async () => {
   theirs.insert(1, "b");
   await agreed(theirs, "ab");
   expect(await shown()).toBe("ax|");
+});
+
+const overwrites = {
+  "form.reset()": () => page.evaluate(() => bound.element.form?.reset()),
+  "a reset button": () => page.click("button").then(() => page.focus("textarea")),
+  "a script": () =>
+    page.evaluate(() => {
+      bound.element.value = "from a script";
+    }),
+  setRangeText: () => page.evaluate(() => bound.element.setRangeText("!", 0, 5)),
+};
+
+test.each(Object.entries(overwrites))("after %s, one key adds that key and nothing else", async (_, overwrite) => {
+  const theirs = await bind("shared text");
+  await select(5);
+  await page.keyboard.type("-");
+  await overwrite();
+  await page.keyboard.type("x");
+  await agreed(theirs, "share-xd text");
+  expect(await shown()).toBe("share-x|d text");
+
+  await overwrite();
+  const ime = await inputMethod();
+  await ime.compose("に");
+  await ime.commit("日");
+  await agreed(theirs, "share-x日d text");
+
+  await overwrite();
+  theirs.insert(0, ">");
+  await expect.poll(shown).toBe(">share-x日|d text");
+});
+
+test("a form's reset is taken back with no key", async () => {
+  await bind("shared text");
+  await select(0, 6);
+  await overwrites["form.reset()"]();
+  await expect.poll(shown).toBe("[shared] text");
+});
+
+test("a value that a script sets and announces is shared, as a password manager's is", async () => {
+  const theirs = await bind("old");
+  await page.evaluate(() => {
+    bound.element.blur();
+    bound.element.value = "new";
+    bound.element.dispatchEvent(new Event("input"));
+  });
+  await agreed(theirs, "new");
+});
+
+test("what the browser restores from an earlier visit does not replace the text", async () => {
+  const site = await startSite();
+  const visit = await openPage(site);
+  // The text is the page's own, so that it is bound before the browser restores the form.
+  await visit.route("**/form", (route) =>
+    route.fulfill({
+      contentType: "text/html",
+      body: `<form><textarea name="body"></textarea></form><script type="module">
+        import { bindTextarea } from "/coroom/npm/dist/textarea.js";
+        const [field] = document.forms[0];
+        addEventListener("pageshow", () => (document.title = field.value));
+        window.value = sessionStorage.text ?? "";
+        const splice = (at, count, insert) => (value = value.slice(0, at) + insert + value.slice(at + count));
+        bindTextarea(field, { get: () => value, splice, onDelta: () => {}, subscribe: () => {} });
+      </script>`,
+    }),
+  );
+  await visit.goto(`${site.url}form`);
+  await visit.locator("textarea").pressSequentially("stale");
+  await visit.evaluate(() => sessionStorage.setItem("text", "newer"));
+  await visit.goto(site.url);
+  await visit.goBack();
+  await expect.poll(() => visit.title()).toBe("stale");
+  expect([await visit.evaluate("value"), await visit.inputValue("textarea")]).toEqual(["newer", "newer"]);
+});
+
+test("what the user has the browser fill in is shared", async () => {
+  const theirs = await bind("", { tag: "input" });
+  await page.evaluate(() => {
+    bound.element.autocomplete = "cc-name";
+    bound.element.insertAdjacentHTML("afterend", "<input id=card autocomplete=cc-number><input autocomplete=cc-exp>");
+  });
+  const devtools = await page.context().newCDPSession(page);
+  const { result } = await devtools.send("Runtime.evaluate", { expression: "card.focus(), card" });
+  const { node } = await devtools.send("DOM.describeNode", { objectId: result.objectId });
+  const card = { number: "4444444444444444", name: "Ada Lovelace", expiryMonth: "01", expiryYear: "2099", cvc: "123" };
+  await expect
+    .poll(async () => {
+      await devtools.send("Autofill.trigger", { fieldId: node.backendNodeId, card });
+      return theirs.get();
+    })
+    .toBe("Ada Lovelace");
+});
+
+test.each([
+  ["email", "ada@example.org", "x", "y", "yxada@example.xorg"],
+  ["email", "  😀e\u0301@example.org ", "x", "y", "yx  😀e\u0301@example.xorg "],
+  ["url", " http://example.org ", "x", "y", "yx http://example.xorg "],
+  ["number", "12345", "7", "8", "87127345"],
+])("an input of type %s with %j keeps its caret under a peer's edits", async (type, content, key, other, expected) => {
+  const theirs = await bind(content, { tag: "input", type });
+  await page.keyboard.press("End");
+  for (let step = 0; step < 3; step++) await page.keyboard.press("ArrowLeft");
+  theirs.insert(0, key);
+  theirs.insert(0, other);
+  await page.waitForFunction((start) => bound.element.value.startsWith(start), other + key);
+  await page.keyboard.type(key);
+  await agreed(theirs, expected);
+});
+
+test("an email input keeps a selected range", async () => {
+  const theirs = await bind("ada@example.org", { tag: "input", type: "email" });
+  await page.keyboard.press("End");
+  for (let step = 0; step < 3; step++) await page.keyboard.press("Shift+ArrowLeft");
+  theirs.insert(0, "to.");
+  await page.waitForFunction(() => bound.element.value.startsWith("to."));
+  await page.keyboard.type("com");
+  await agreed(theirs, "to.ada@example.com");
+});
+
+test.each([
+  ["email", "a", " ", "b", "9a b"],
+  ["url", "a", " ", "b", "9a b"],
+  ["number", "1", ".", "5", "91.5"],
+  ["number", "1", "e", "5", "91e5"],
+])(
+  "an input of type %s with %j keeps the key %j, which its value leaves out",
+  async (type, content, key, next, end) => {
+    const theirs = await bind(content, { tag: "input", type });
+    await page.keyboard.press("End");
+    await page.keyboard.type(key);
+    theirs.insert(0, "9");
+    await page.waitForFunction((start) => bound.text.get().startsWith(start), `9${content}`);
+    await page.keyboard.type(next);
+    await agreed(theirs, end);
+    expect(await page.inputValue("input")).toBe(end);
+  },
+);
+
+test("typing in a number input replaces a text that it cannot show", async () => {
+  const theirs = await bind("1.2.3", { tag: "input", type: "number" });
+  await page.keyboard.type("45");
+  await agreed(theirs, "45");
+});
+
+test("a line break that comes to follow a lone carriage return stays a break of its own", async () => {
+  const theirs = await bind("a\rb\rc\n");
+  await select(2);
+  await page.keyboard.press("Enter");
+  expect(await shown()).toBe("a\n\n|b\nc\n");
+  await select(6);
+  await page.keyboard.press("Backspace");
+  expect(await shown()).toBe("a\n\nb\n|\n");
+  await agreed(theirs, "a\r\n\nb\r\n\n");
+});
+
+test("at its maxlength a field takes no key, and cuts nothing from a peer's longer text", async () => {
+  const theirs = await bind("abc");
+  await page.evaluate(() => bound.element.setAttribute("maxlength", "4"));
+  await select(3);
+  await page.keyboard.type("de");
+  await agreed(theirs, "abcd");
+  theirs.insert(0, "123");
+  await expect.poll(shown).toBe("123abcd|");
+  const ime = await inputMethod();
+  await ime.compose("に");
+  await ime.commit("日");
+  await page.keyboard.press("Backspace");
+  await agreed(theirs, "123abc");
+  expect(await shown()).toBe("123abc|");
+});
+
+test.each(["textarea", "input"])("in a %s, each key lands at the caret among any characters", async (tag) => {
+  const odd = ["\r", "\n", "\r\n", "\0", "\ufffc", "😀", "e\u0301", " ", "\t", "\u2028", "\u00a0", "\ufeff"];
+  const theirs = await bind(`.${odd.join("")}`, { tag });
+  const lengthShown = (text: string) => text.replace(tag === "input" ? /[\r\n]/g : /\r(?=\n)/g, "").length;
+  const random = seededRandom(11);
+  for (let round = 0; round < 30; round++) {
+    const pieces = [...new Intl.Segmenter().segment(theirs.get())].slice(1);
+    const beforeCaret = theirs.get().slice(0, pieces[random(pieces.length)]?.index);
+    const added = `.${odd[random(odd.length)]}`;
+    await select(lengthShown(beforeCaret));
+    theirs.insert(0, added);
+    await agreed(theirs, theirs.get());
+    expect((await shown()).indexOf("|")).toBe(lengthShown(added + beforeCaret));
+
+    const key = tag === "textarea" && random(2) ? "\n" : "k";
+    const expected = (await shown()).replace("|", `${key}|`);
+    await page.keyboard.type(key);
+    expect(await shown()).toBe(expected);
+    await agreed(theirs, await page.evaluate(() => bound.text.get()));
+  }
 });

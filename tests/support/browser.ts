@@ -20,6 +20,13 @@ export async function persistentContext(profile: string, options?: BrowserContex
   return adopt(await chromium.launchPersistentContext(profile, { ...launchOptions(), ...options }));
 }
 
+/** A browser of its own with the Back button's cache, which Playwright otherwise turns off. */
+export async function contextWithBackCache(): Promise<BrowserContext> {
+  const browser = await chromium.launch({ ...launchOptions(), ignoreDefaultArgs: ["--disable-back-forward-cache"] });
+  defer(() => browser.close());
+  return adopt(await browser.newContext());
+}
+
 /** Opens a site's or a relay's page, in a fresh context unless one is given. */
 export async function openPage({ url }: { url: string }, context?: BrowserContext): Promise<Page> {
   const page = await (context ?? (await freshContext())).newPage();

@@ -28,15 +28,20 @@ export interface Site {
   readonly url: string;
   /** The package's files that were downloaded, in order, as paths within it. */
   readonly served: string[];
+  /** Scripts of the test's own, by path. */
+  readonly scripts: Map<string, string>;
 }
 
 /** Serves the built package without a bundler: this checkout's, or the one installed in `packageFolder`. */
 export async function startSite(packageFolder: string = checkout): Promise<Site> {
   const page = blankPage(importMap(packageFolder));
   const served: string[] = [];
+  const scripts = new Map<string, string>();
   const server = createServer(async (request, response) => {
     const { pathname } = new URL(request.url ?? "/", "http://127.0.0.1");
     if (pathname === "/") return response.writeHead(200, { "content-type": "text/html; charset=utf-8" }).end(page);
+    const script = scripts.get(pathname);
+    if (script) return response.writeHead(200, { "content-type": "text/javascript" }).end(script);
 
     const file = pathname.slice(PREFIX.length);
     const type = pathname.startsWith(PREFIX) && CONTENT_TYPES[extname(file)];
@@ -50,7 +55,7 @@ export async function startSite(packageFolder: string = checkout): Promise<Site>
     server.close().closeAllConnections();
     return once(server, "close");
   });
-  return { url: `http://127.0.0.1:${port}/`, served };
+  return { url: `http://127.0.0.1:${port}/`, served, scripts };
 }
 
 function importMap(packageFolder: string): Record<string, string> {

@@ -142,6 +142,12 @@ impl Engine {
         self.if_open(room, Replica::write_now);
     }
 
+    /// Another tab has left the room, so the copy may hold edits that nobody is sending.
+    #[wasm_bindgen(js_name = otherTabLeft)]
+    pub fn other_tab_left(&self, room: u32) {
+        self.if_open(room, |replica, cx| replica.other_tab_left(cx));
+    }
+
     /// Tries to save the edits before the room is closed, or its copy removed. A `saveEnded` event follows.
     #[wasm_bindgen(js_name = tryToSave)]
     pub fn try_to_save(&self, room: u32, ticket: u32, removing_copy: bool) {

@@ -90,8 +90,16 @@ impl Driver {
 
     /// Advances the core, and carries out its effects.
     pub fn run(self: &Rc<Self>) {
+        let effects = self.with_client(|client| {
+            if self.clock.take_has_slept() {
+                // The timer stood still, so it will fire later than it was set for.
+                self.timer_at.set(None);
+                client.network_changed();
+            }
+            client.advance()
+        });
         let mut failed_attempt = None;
-        for effect in self.with_client(Client::advance) {
+        for effect in effects {
             match effect {
                 Effect::Connect(attempt) => {
                     let transport = self.open_transport(attempt);
@@ -167,8 +175,8 @@ impl Driver {
                 let stored = self.storage.load(&key).await;
                 self.answer(room, |replica, cx| replica.loaded(cx, stored));
             }
-            StorageOperation::Append(record) => {
-                let records_before = self.storage.append(&key, record).await;
+            StorageOperation::Append { record, has_unsent_edits } => {
+                let records_before = self.storage.append(&key, record, has_unsent_edits).await;
                 self.answer(room, |replica, cx| replica.written(cx, records_before));
             }
             StorageOperation::Compact => {

@@ -92,9 +92,10 @@ impl Engine {
         self.driver.with_client(Client::disconnect);
     }
 
-    /// The device says that it has a network again.
-    pub fn online(&self) {
-        self.driver.with_client(Client::online);
+    /// The device has lost or gained a network.
+    #[wasm_bindgen(js_name = networkChanged)]
+    pub fn network_changed(&self) {
+        self.driver.with_client(Client::network_changed);
     }
 
     /// Opens a room and gives its id. An `opened` event follows with the ticket.

@@ -10,7 +10,7 @@ use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
 use web_sys::{
     IdbDatabase, IdbFactory, IdbIndex, IdbKeyRange, IdbObjectStore, IdbObjectStoreParameters, IdbRequest,
-    IdbTransaction, IdbTransactionMode,
+    IdbTransaction,
 };
 
 const DATABASE: &str = "coroom";
@@ -22,6 +22,23 @@ const DATA: &str = "data";
 /// One key's records, oldest first.
 pub type Records = Vec<Vec<u8>>;
 type JsResult<T> = Result<T, JsValue>;
+
+#[wasm_bindgen]
+extern "C" {
+    // web-sys has a transaction's options only among its unstable APIs.
+    type Database;
+
+    #[wasm_bindgen(method, catch)]
+    fn transaction(this: &Database, store: &str, mode: &str, options: &Object) -> Result<IdbTransaction, JsValue>;
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    Read,
+    /// Complete once the operating system has it, so a power cut may still undo it.
+    Write,
+    SyncedWrite,
+}
 
 /// A connection that opens when it is first needed, and again after it has closed.
 pub struct IndexedDb {
@@ -38,20 +55,20 @@ impl IndexedDb {
 
     /// Every record of one key.
     pub async fn load(&self, key: &[&str]) -> JsResult<Records> {
-        let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
+        let (_, _, index) = self.begin(Mode::Read).await?;
         Ok(rows(&index, &key_of(key)).await?.into_iter().map(|(_, data)| data).collect())
     }
 
     /// Every record of every room whose key starts with `prefix`, with the room's name. A room's records are together.
     pub async fn load_all(&self, prefix: &[&str], name_prefix: &str) -> JsResult<Vec<(String, Vec<u8>)>> {
-        let (_, _, index) = self.begin(IdbTransactionMode::Readonly).await?;
+        let (_, _, index) = self.begin(Mode::Read).await?;
         let bound = |last: &str| key_of(&[prefix, &[last]].concat());
         rows(&index, &IdbKeyRange::bound(&bound(name_prefix), &bound(&format!("{name_prefix}\u{ffff}")))?.into()).await
     }
 
-    /// Adds a record, and gives how many records there were before.
-    pub async fn append(&self, key: &[&str], record: &[u8]) -> JsResult<u32> {
-        let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
+    /// Adds a record, and gives how many records there were before. With `sync` it is on the disk by then.
+    pub async fn append(&self, key: &[&str], record: &[u8], sync: bool) -> JsResult<u32> {
+        let (transaction, store, index) = self.begin(if sync { Mode::SyncedWrite } else { Mode::Write }).await?;
         let (key, ended) = (key_of(key), ended(&transaction));
         let count = index.count_with_key(&key)?;
         store.add(&row(&key, record)?)?;
@@ -65,7 +82,7 @@ impl IndexedDb {
 
     /// Replaces a room's records by what `change` makes of them, unless that is `None`, in one transaction.
     pub async fn rewrite(&self, key: &[&str], change: impl FnOnce(&Records) -> Option<Records>) -> JsResult<bool> {
-        let (transaction, store, index) = self.begin(IdbTransactionMode::Readwrite).await?;
+        let (transaction, store, index) = self.begin(Mode::Write).await?;
         let (key, ended) = (key_of(key), ended(&transaction));
         let numbers = index.get_all_keys_with_key(&key)?;
         let Some(records) = change(&rows(&index, &key).await?.into_iter().map(|(_, data)| data).collect()) else {
@@ -84,30 +101,45 @@ impl IndexedDb {
         if self.opening.borrow().is_none() {
             return;
         }
-        if let Ok((transaction, ..)) = self.begin(IdbTransactionMode::Readwrite).await {
+        if let Ok((transaction, ..)) = self.begin(Mode::Write).await {
             let _ = ended(&transaction).await;
             self.opening.take();
             transaction.db().close();
         }
     }
 
-    async fn begin(&self, mode: IdbTransactionMode) -> JsResult<(IdbTransaction, IdbObjectStore, IdbIndex)> {
-        let opening = self
-            .opening
-            .borrow_mut()
-            .get_or_insert_with(|| wasm_bindgen_futures::future_to_promise(open(self.factory.clone())))
-            .clone();
-        let begun = JsFuture::from(opening).await.and_then(|database| {
-            let transaction = database.unchecked_into::<IdbDatabase>().transaction_with_str_and_mode(STORE, mode)?;
-            let store = transaction.object_store(STORE)?;
-            store.index(ROOM).map(|index| (transaction, store, index))
-        });
-        // The connection may have been closed under the page, so the next try opens another.
-        if begun.is_err() {
-            self.opening.take();
+    /// The browser may have closed the connection under the page, which shows only here. So a failure is tried once
+    /// more, on a new one.
+    async fn begin(&self, mode: Mode) -> JsResult<(IdbTransaction, IdbObjectStore, IdbIndex)> {
+        let mut may_retry = true;
+        loop {
+            let opening = self
+                .opening
+                .borrow_mut()
+                .get_or_insert_with(|| wasm_bindgen_futures::future_to_promise(open(self.factory.clone())))
+                .clone();
+            let begun = JsFuture::from(opening.clone()).await.and_then(|database| begin_on(database, mode));
+            if begun.is_ok() {
+                return begun;
+            }
+            // Another call that met the same failure may have opened the next connection already.
+            self.opening.borrow_mut().take_if(|current| Object::is(current, &opening));
+            if !std::mem::take(&mut may_retry) {
+                return begun;
+            }
         }
-        begun
     }
+}
+
+fn begin_on(database: JsValue, mode: Mode) -> JsResult<(IdbTransaction, IdbObjectStore, IdbIndex)> {
+    let options = Object::new();
+    if mode == Mode::SyncedWrite {
+        Reflect::set(&options, &"durability".into(), &"strict".into())?;
+    }
+    let access = if mode == Mode::Read { "readonly" } else { "readwrite" };
+    let transaction = database.unchecked_into::<Database>().transaction(STORE, access, &options)?;
+    let store = transaction.object_store(STORE)?;
+    store.index(ROOM).map(|index| (transaction, store, index))
 }
 
 async fn open(factory: IdbFactory) -> JsResult<JsValue> {

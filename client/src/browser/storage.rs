@@ -45,22 +45,19 @@ impl Storage {
         }
     }
 
-    /// Gives how many records there were before.
-    pub async fn append(&self, key: &CopyKey, record: Vec<u8>) -> Result<u32, Error> {
+    /// Gives how many records there were before. With `sync` the record is on the disk by then.
+    pub async fn append(&self, key: &CopyKey, record: Vec<u8>, sync: bool) -> Result<u32, Error> {
         let Some(database) = &self.indexed_db else {
             let before = self.in_memory(key).len() as u32;
             self.memory.borrow_mut().push((key.room.clone(), record));
             return Ok(before);
         };
-        database.append(&self.database_key(key), &record).await.map_err(storage_error)
+        database.append(&self.database_key(key), &record, sync).await.map_err(storage_error)
     }
 
-    /// Gives whether the records were replaced by one.
+    /// Gives whether the records were replaced.
     pub async fn compact(&self, key: &CopyKey) -> Result<bool, Error> {
-        let compact = |records: &Records| {
-            if records.is_empty() { None } else { Some(vec![Record::compact(records).ok()?.encode()]) }
-        };
-        self.rewrite(key, &compact).await
+        self.rewrite(key, &|records| if records.is_empty() { None } else { Record::compact(records).ok() }).await
     }
 
     /// Gives whether the copy went.

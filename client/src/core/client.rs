@@ -96,9 +96,9 @@ impl Client {
         self.connection.resume();
     }
 
-    /// The device says that it has a network again.
-    pub fn online(&mut self) {
-        self.connection.skip_backoff();
+    /// The device has slept, or has lost or gained a network.
+    pub fn network_changed(&mut self) {
+        self.connection.probe(&mut self.cx);
     }
 
     /// Answers `NeedToken`. `None` when the token function failed.
@@ -124,7 +124,7 @@ impl Client {
     /// A frame has arrived.
     pub fn socket_message(&mut self, attempt: Attempt, mut frame: &[u8]) {
         while !frame.is_empty() && self.connection.is_current(attempt) {
-            self.connection.last_received_at = self.cx.now;
+            self.connection.received(self.cx.now);
             if self.read_record(&mut frame).is_err() {
                 let message = "the server does not speak this version of Coroom's protocol: check `url`";
                 self.connection.refused(&mut self.cx, Code::UnsupportedProtocol.because(message));

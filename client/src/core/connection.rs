@@ -16,6 +16,8 @@ const LINGER_MS: Millis = 1_000;
 /// A token is renewed this long before it expires: three heartbeats, which wake a hidden tab when its timers do not.
 const RENEW_MARGIN_MS: Millis = 30_000;
 const SHORTEST_RENEW_PAUSE_MS: Millis = 100;
+/// How long a socket has to show that it outlived a sleep or a change of network. Replacing a sound one loses nothing.
+const PROBE_MS: Millis = 1_500;
 
 enum State {
     Idle,
@@ -68,6 +70,10 @@ pub(crate) struct Connection {
     /// The last `Hello` was refused for an expired token.
     was_expired: bool,
     pub last_received_at: Millis,
+    /// The attempt is given up then, unless something has arrived.
+    probe_until: Option<Millis>,
+    /// A probe has presented the socket's token again, and the relay has not answered.
+    is_presenting_old_token: bool,
     unused_since: Option<Millis>,
     token: Option<String>,
     expires_at: Option<Millis>,
@@ -86,6 +92,8 @@ impl Connection {
             paused: false,
             was_expired: false,
             last_received_at: 0,
+            probe_until: None,
+            is_presenting_old_token: false,
             unused_since: None,
             token: None,
             expires_at: None,
@@ -142,6 +150,28 @@ impl Connection {
         }
     }
 
+    /// A socket dies without a word when the device sleeps or changes network, so it must soon show that it is alive.
+    pub fn probe(&mut self, cx: &mut Context) {
+        self.failures = self.failures.min(1);
+        match self.state {
+            State::Idle | State::Stopped(_) => return,
+            State::Backoff { .. } => return self.skip_backoff(),
+            // A page cannot send a ping, and `Renew` is the one message that the relay always answers.
+            State::Ready { .. } if !self.is_presenting_old_token => {
+                self.is_presenting_old_token = true;
+                cx.send(CONNECTION, &ToRelay::Renew { token: self.token.clone().unwrap_or_default() });
+            }
+            _ => {}
+        }
+        self.probe_until.get_or_insert(cx.now + PROBE_MS);
+    }
+
+    /// Something has arrived on the socket.
+    pub fn received(&mut self, now: Millis) {
+        self.last_received_at = now;
+        self.probe_until = None;
+    }
+
     /// `None` when the token function failed.
     pub fn token(&mut self, cx: &mut Context, attempt: Attempt, token: Option<Token>) {
         if attempt != self.attempt {
@@ -188,6 +218,7 @@ impl Connection {
         cx.limits = limits;
         cx.limits_are_current = true;
         self.was_expired = false;
+        self.is_presenting_old_token = false;
         self.expires_at = expires_in_ms.map(|left| cx.now.saturating_add(left));
         self.renew_at = expires_in_ms.map(|left| {
             let margin = (left / 2).min(RENEW_MARGIN_MS);
@@ -201,6 +232,8 @@ impl Connection {
     /// The relay said why it is closing the socket.
     pub fn refused(&mut self, cx: &mut Context, error: Error) {
         match error.code.band() {
+            // The token function may have a better token than the one that a probe presented.
+            _ if self.is_presenting_old_token => self.fail(cx),
             Band::NewToken if self.was_expired => {
                 self.close_socket(cx, true, State::Stopped(Code::Unauthenticated.because(error.message)))
             }
@@ -257,14 +290,15 @@ impl Connection {
     }
 
     fn step_deadline(&self) -> Option<Millis> {
-        match self.state {
+        let step = match self.state {
             State::AwaitingToken { until }
             | State::Opening { until }
             | State::AwaitingWelcome { until }
             | State::Backoff { until } => Some(until),
             State::Ready { .. } => Some(self.last_received_at + SILENCE_MS),
             State::Idle | State::Stopped(_) => None,
-        }
+        };
+        earliest(step, self.probe_until)
     }
 
     fn has_socket(&self) -> bool {
@@ -277,6 +311,8 @@ impl Connection {
             cx.effects.push(Effect::Close { broken });
         }
         self.state = next;
+        self.probe_until = None;
+        self.is_presenting_old_token = false;
         self.renew_at = None;
     }
 

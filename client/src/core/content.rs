@@ -7,6 +7,8 @@ use coroom_protocol::{Access, Error};
 pub(crate) struct ContentStatus<'a> {
     /// The device's copy is still being read, so it is not known yet what to ask the relay for.
     pub is_loading: bool,
+    /// Storage is late or has failed, so there may yet be a copy.
+    pub copy_is_overdue: bool,
     /// There is a document to show without the relay.
     pub opens_offline: bool,
     /// The relay is sending what this device lacks.

@@ -365,6 +365,11 @@ impl Replica {
         self.device.cache.compacted();
     }
 
+    /// Looks in the copy for the edits that another tab has left unsent.
+    pub fn other_tab_left(&mut self, cx: &Context) {
+        self.device.cache.reload_soon(cx.now);
+    }
+
     /// Sends and writes all that is waiting, since the page may be about to go.
     pub fn write_now(&mut self, cx: &mut Context) {
         self.sync.send_all_edits(cx);
@@ -444,6 +449,7 @@ impl Replica {
     pub(super) fn status(&self) -> ContentStatus<'_> {
         ContentStatus {
             is_loading: !self.device.cache.is_loaded(),
+            copy_is_overdue: self.device.cache.is_overdue(),
             opens_offline: self.device.opens_offline(),
             is_syncing: self.sync.is_syncing(),
             is_seeding: self.sync.is_seeding(),

@@ -1,6 +1,6 @@
 import { Draft, inspectable, shown, valueIn } from "./draft.js";
 import type { IndexedSlots } from "./slots.js";
-import { sourceOf } from "./snapshot.js";
+import { plain, sourceOf } from "./snapshot.js";
 import { isContainer, isIndex } from "./tree.js";
 import { Assigned, baseOf, copies, encodeValue } from "./values.js";
 import { REARRANGE, SPLICE, type Step, type WireValue } from "./wire.js";
@@ -163,12 +163,21 @@ export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<obje
 /** A part of a snapshot is found as long as it is the same value of the document, even if it has changed since. */
 function matcherFor(wanted: object): (item: unknown) => boolean {
   const [base, isSnapshot] = [baseOf(wanted), sourceOf(wanted) !== undefined];
+  if (base === wanted && Object.isFrozen(wanted)) return (item) => baseOf(item) === wanted || isViewOf(wanted, item);
   const id = isSnapshot && isContainer(base) ? base.id : undefined;
   return (item) => {
     const own = baseOf(item);
     const node = (isSnapshot && copies.get(own as object)) || own;
     return node === base || (!!id && isContainer(node) && node.id?.[0] === id[0] && node.id[1] === id[1]);
   };
+}
+
+/** Svelte's `$state` hides a part of a snapshot behind a proxy, which shows only that it is frozen, and its members. */
+function isViewOf(frozen: object, item: unknown): boolean {
+  const node = baseOf(item);
+  if (!isContainer(node)) return false;
+  const [theirs, ours] = [Object.entries(frozen).flat(), Object.entries(plain(node) as object).flat()];
+  return theirs.length === ours.length && theirs.every((member, index) => member === ours[index]);
 }
 
 /** The order of `sort()` without a function. */

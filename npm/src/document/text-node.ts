@@ -62,6 +62,11 @@ export class TextNode {
     return isNear ? splitsPair(middle, inside) : splitsPair(this.value, index);
   }
 
+  /** Keeps Vue from wrapping a `text()` in a proxy, through which private fields cannot be reached. */
+  get __v_skip(): true {
+    return true;
+  }
+
   toString(): string {
     return this.value;
   }

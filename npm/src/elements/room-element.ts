@@ -7,6 +7,7 @@ const Base = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement)
 
 /** Keeps a join that fails at once from spinning. */
 const RETRY_MS = 2000;
+const PASSING_FAILURES = ["unreachable", "unavailable", "rate_limited"];
 
 const CONNECTION_ATTRIBUTES = ["url", "room", "token", "user", "name"];
 
@@ -108,7 +109,7 @@ export abstract class RoomElement extends Base {
       const event = new CustomEvent("coroom-error", { detail: error, bubbles: true, composed: true, cancelable: true });
       if (this.dispatchEvent(event)) console.error(error);
     };
-    const connecting = sharedClient(
+    const client = sharedClient(
       {
         url: this.getAttribute("url") || location.origin,
         token: this.token,
@@ -119,7 +120,7 @@ export abstract class RoomElement extends Base {
     );
     while (!signal.aborted) {
       try {
-        const room = await (await connecting).join(name, { signal });
+        const room = await (await client()).join(name, { signal });
         if (signal.aborted) return await room.leave();
         signal.addEventListener("abort", () => void room.leave());
         follow(room.error, report, signal);
@@ -128,7 +129,7 @@ export abstract class RoomElement extends Base {
       } catch (error) {
         report(error);
         // A join gives up on a silent relay after some seconds, but the page stays open and the relay may come back.
-        if ((error as CoroomError).code !== "unreachable") return;
+        if (!PASSING_FAILURES.includes((error as CoroomError).code)) return;
         await new Promise((resume) => setTimeout(resume, RETRY_MS));
       }
     }

@@ -1,5 +1,5 @@
 import type * as PresenceBuild from "../../wasm/presence.js";
-import { invalid } from "../error.js";
+import { CoroomError, invalid } from "../error.js";
 import type { ClientOptions } from "../types.js";
 
 /** What both wasm builds have. */
@@ -10,22 +10,27 @@ export type Build = Pick<typeof PresenceBuild, "roomName"> & {
 
 export type Loader<B extends Build> = (wasm: ClientOptions["wasm"]) => Promise<B>;
 
+type Source = NonNullable<ClientOptions["wasm"]>;
+
 /**
  * Loads a build once for all clients. By default the module comes gzipped inside a JavaScript chunk, the one kind of
- * asset that every bundler and runtime can load without configuration.
+ * asset that every bundler and runtime can load without configuration. The bindings are no such chunk, because a
+ * service worker may not call `import()`.
  */
-export function loader<B extends Build>(
-  bindings: () => Promise<B>,
-  chunk: () => Promise<{ default: string }>,
-): Loader<B> {
+export function loader<B extends Build>(build: B, chunk: () => Promise<{ default: string }>): Loader<B> {
   let loading: Promise<B> | undefined;
   const load: Loader<B> = async (wasm) => {
     try {
-      const [build, module] = await Promise.all([bindings(), wasm ? read(wasm) : chunk().then(inflate)]);
-      await build.default({ module_or_path: module });
+      const source = await (wasm ? read(wasm) : chunk().then(inflate, chunkFailed));
+      await build.default({ module_or_path: source }).catch((cause) => {
+        // A body that breaks off is a TypeError. What is wrong with the module or the policy is a CompileError.
+        if (cause instanceof TypeError && source instanceof Response) downloadFailed(cause);
+        throw cause;
+      });
       return build;
     } catch (cause) {
       loading = undefined;
+      if (cause instanceof CoroomError) throw cause;
       throw invalid(
         `Coroom's WebAssembly cannot be loaded (${cause}): check \`wasm\` and the Content-Security-Policy`,
         cause,
@@ -36,6 +41,17 @@ export function loader<B extends Build>(
     loading ??= load(wasm);
     return loading;
   };
+}
+
+function downloadFailed(cause: unknown): never {
+  const message = `Coroom's WebAssembly could not be downloaded (${cause}): check the network, and try again`;
+  throw new CoroomError("unreachable", message, { cause });
+}
+
+function chunkFailed(cause: unknown): never {
+  if ("ServiceWorkerGlobalScope" in globalThis)
+    throw invalid("a service worker must pass `wasm` to createClient", cause);
+  return downloadFailed(cause);
 }
 
 function inflate({ default: base64 }: { default: string }): Promise<ArrayBuffer> {
@@ -49,8 +65,16 @@ interface NodeGlobals {
   process?: { getBuiltinModule?(name: "fs"): { readFileSync(file: URL): BufferSource } };
 }
 
-/** Node cannot fetch a file, and an import of `node:fs` would trouble every bundler. */
-function read(wasm: NonNullable<ClientOptions["wasm"]>): NonNullable<ClientOptions["wasm"]> {
-  const isFile = (typeof wasm === "string" || wasm instanceof URL) && `${wasm}`.startsWith("file:");
-  return (isFile && (globalThis as NodeGlobals).process?.getBuiltinModule?.("fs").readFileSync(new URL(wasm))) || wasm;
+async function read(wasm: Source): Promise<Source | Response> {
+  if (typeof wasm !== "string" && !(wasm instanceof URL)) return wasm;
+  // Node cannot fetch a file, and an import of `node:fs` would trouble every bundler.
+  const fs = `${wasm}`.startsWith("file:") && (globalThis as NodeGlobals).process?.getBuiltinModule?.("fs");
+  if (fs) return fs.readFileSync(new URL(wasm));
+  // The request is made first, so that a malformed URL is not taken for a failed download.
+  const response = await fetch(new Request(wasm)).catch(downloadFailed);
+  const { ok, status } = response;
+  if (status >= 500 || status === 408 || status === 429) downloadFailed(`status ${status}`);
+  if (!ok) throw new Error(`status ${status}`);
+  // The response itself is compiled as it arrives, and lets the browser cache the compiled code.
+  return response;
 }

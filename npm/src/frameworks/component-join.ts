@@ -1,5 +1,5 @@
 import { type CoroomError, invalid } from "../error.js";
-import type { JoinOptions, Room } from "../types.js";
+import type { JoinOptions, Room, Saved, Store } from "../types.js";
 
 /** What a provider joins with: a client, or its `sessions`, for which the name is a code or an invite link. */
 export interface Joiner<D, P> {
@@ -53,12 +53,23 @@ export function outsideRoom(provider: string): never {
 
 /** A component cannot refuse to unmount, so a room whose edits would be dropped outlives it until they are stored. */
 async function leaveOnceSafe<D, P>(room: Room<D, P>): Promise<void> {
-  try {
-    await room.leave().catch(async () => {
-      await room.flush();
-      await room.leave();
-    });
-  } catch (error) {
-    if (room.status.get() !== "left") console.error(error);
+  // A provider may be taken down before its children, whose last edits are made later in the same task.
+  await Promise.resolve();
+  while (room.status.get() !== "left") {
+    try {
+      return await room.leave();
+    } catch (error) {
+      if ((error as CoroomError).code !== "unsaved") return console.error(error);
+    }
+    // No component is left to show a refusal. It may yet be lifted, as when a full room has space again.
+    room.flush().catch((error) => room.status.get() !== "left" && console.error(error));
+    await untilStored(room.saved);
   }
+}
+
+function untilStored(saved: Store<Saved>): Promise<void> {
+  let stop: () => void;
+  return new Promise<void>((resolve) => {
+    stop = saved.subscribe((level) => level !== "memory" && resolve());
+  }).then(() => stop());
 }

@@ -11,6 +11,7 @@ import { relayAddress, socketAddress } from "./address.js";
 import { Directory } from "./directory.js";
 import type { HostedRoom } from "./hosted-room.js";
 import { type Guest, loadGuest, random, subjectOf, whoOf } from "./identity.js";
+import { watchPage } from "./page.js";
 
 export type EngineOf<B extends Build> = InstanceType<B["Engine"]>;
 
@@ -38,7 +39,7 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
   paused = false;
   closed = false;
   readonly #load: Loader<B>;
-  readonly #storage: unknown;
+  readonly storage: unknown;
   /** By ticket, what settles each join that the engine has not answered. */
   readonly #pendingJoins = new Map<number, (error?: unknown) => void>();
   #starting: Promise<B> | undefined;
@@ -48,6 +49,8 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
   #failure: CoroomError | undefined;
   #lastTicket = 0;
   #runIsScheduled = false;
+  #isFrozen = false;
+  #stopWatchingPage: (() => void) | undefined;
 
   /** `storage` is the IndexedDB factory to use, if any. */
   constructor(options: ClientOptions, load: Loader<B>, storage?: unknown) {
@@ -55,7 +58,7 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
     this.options = options;
     this.who = options.user && whoOf(options.user);
     this.#load = load;
-    this.#storage = storage;
+    this.storage = storage;
     this.directory = new Directory(options.resolveUsers, () => this.#refreshPeople());
   }
 
@@ -87,16 +90,42 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
       random(),
       who,
       !this.who,
-      this.#storage,
+      this.storage,
     ) as EngineOf<B>;
     if (this.paused) this.#engine.disconnect();
-    globalThis.addEventListener?.("online", this.#onOnline);
+    this.#stopWatchingPage = watchPage({
+      networkChanged: () => this.#tell((engine) => engine.networkChanged()),
+      visibilityChanged: () => this.#saveNow(),
+      setFrozen: (isFrozen) => this.#setFrozen(isFrozen),
+    });
     return build;
   }
 
-  readonly #onOnline = (): void => {
-    if (this.#engine) this.call((engine) => engine.online());
-  };
+  /** Gives the engine news of the page, and has it act at once, since the page may not run again. */
+  #tell(news: (engine: EngineOf<B>) => void): void {
+    this.#askQuietly(news);
+    this.run();
+  }
+
+  #saveNow(): void {
+    this.#tell(() => {
+      for (const room of this.rooms.values()) room.saveNow?.();
+    });
+  }
+
+  /** The browser answers a frozen page's pings, so the relay would keep its face and its locks. */
+  #setFrozen(isFrozen: boolean): void {
+    if (isFrozen === this.#isFrozen) return;
+    this.#isFrozen = isFrozen;
+    this.#saveNow();
+    for (const room of this.rooms.values()) room.setFrozen?.(isFrozen);
+    this.#tell((engine) => this.#followPause(engine));
+  }
+
+  #followPause(engine: EngineOf<B>): void {
+    if (this.paused || this.#isFrozen) engine.disconnect();
+    else engine.connect();
+  }
 
   /** A number for a call that the engine answers with an event. */
   newTicket(): number {
@@ -266,7 +295,7 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
 
   setPaused(paused: boolean): void {
     this.paused = paused;
-    if (this.#engine) this.call((engine) => (paused ? engine.disconnect() : engine.connect()));
+    if (this.#engine) this.call((engine) => this.#followPause(engine));
   }
 
   /** Leaves every room and frees the engine. `beforeFree` is the last to use the engine. */
@@ -283,7 +312,8 @@ export class Host<B extends Build = Build, R extends HostedRoom = HostedRoom> {
     this.#askQuietly((engine) => engine.run());
     const engine = this.#engine;
     this.#engine = undefined;
-    globalThis.removeEventListener?.("online", this.#onOnline);
+    this.#stopWatchingPage?.();
+    this.directory.close();
     notify();
     if (engine) await beforeFree?.(engine);
     engine?.free();

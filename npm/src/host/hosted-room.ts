@@ -16,6 +16,10 @@ export interface HostedRoom {
   finishBatch(): void;
   /** Called when more has been learnt of who people are. */
   refreshPeople(): void;
+  /** Sends and writes the edits that are waiting, since the page may be about to go. */
+  saveNow?(): void;
+  /** The page is being frozen, or runs again. */
+  setFrozen?(isFrozen: boolean): void;
   /** The engine has trapped, and no more events will come. */
   fail(error: CoroomError): void;
   /** The engine has left the room. Any handles that remain end. */

@@ -8,7 +8,7 @@ import {
 } from "../frameworks/component-join.js";
 
 /** React does not say when it abandons a render, so a room that no provider has committed to is left after this long. */
-const UNCLAIMED_MS = 5_000;
+export const UNCLAIMED_MS = 5_000;
 /** React renders once more after an error, and must meet the same one. A person's "try again" comes later. */
 const FAILURE_MS = 200;
 

@@ -4,6 +4,7 @@ import type { RoomEvent, StateEvent, WireAwareness } from "../engine/events.js";
 import type { FullBuild } from "../engine/full.js";
 import { CoroomError } from "../error.js";
 import type { Host } from "../host/host.js";
+import { watchOtherTabs } from "../host/other-tabs.js";
 import type { Progress, Saved } from "../types.js";
 import type { Handle } from "./handle.js";
 import { OpenRoom } from "./open-room.js";
@@ -41,6 +42,7 @@ export class DocumentRoom extends OpenRoom {
   readonly #saveAttempts = new Map<number, () => void>();
   /** The engine has left the room, or has trapped, so it answers no more tickets. */
   #isDetached = false;
+  #stopWatchingTabs: (() => void) | undefined;
 
   constructor(host: FullHost, id: number, name: string, textDifference: TextDifference) {
     super(host, id, name);
@@ -49,6 +51,28 @@ export class DocumentRoom extends OpenRoom {
     );
     this.locks = new RoomLocks(this.people, this.view);
     this.#host = host;
+    this.#watchTabs();
+  }
+
+  saveNow(): void {
+    this.#host.ask((engine) => engine.writeNow(this.id));
+  }
+
+  /** A frozen page sends nothing, so to the other tabs it has gone. On return it looks for what they have left. */
+  setFrozen(isFrozen: boolean): void {
+    this.#stopWatchingTabs?.();
+    if (isFrozen || this.#isDetached) return;
+    this.#watchTabs();
+    this.#takeOverEdits();
+  }
+
+  #watchTabs(): void {
+    const { storage, relay } = this.#host;
+    if (storage) this.#stopWatchingTabs = watchOtherTabs(`coroom ${relay} ${this.name}`, () => this.#takeOverEdits());
+  }
+
+  #takeOverEdits(): void {
+    this.#host.call((engine) => engine.otherTabLeft(this.id));
   }
 
   override handleEvent(event: RoomEvent): void {
@@ -121,6 +145,7 @@ export class DocumentRoom extends OpenRoom {
 
   #detach(): void {
     this.#isDetached = true;
+    this.#stopWatchingTabs?.();
     for (const resolve of this.#saveAttempts.values()) resolve();
     this.#saveAttempts.clear();
   }

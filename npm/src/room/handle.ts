@@ -11,6 +11,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> impl
   readonly host: Host<B, R>;
   readonly room: R;
   left = false;
+  /** Keeps Vue from wrapping a room's handle in a proxy, through which private fields cannot be reached. */
+  readonly __v_skip = true;
   readonly #status: Cell<Status>;
   readonly #cleanups = new Set<() => void>();
   #leaving: Promise<void> | undefined;

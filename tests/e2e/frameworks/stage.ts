@@ -1,7 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Page } from "playwright-core";
-import { compile } from "svelte/compiler";
+import { compile, compileModule } from "svelte/compiler";
 import { build } from "vite";
 import { expect } from "vitest";
 import { openPage } from "../../support/browser.ts";
@@ -12,10 +12,24 @@ import type { Claims } from "../../support/tokens.ts";
 
 export type Framework = "react" | "vue" | "svelte";
 
-const ENTRIES = { react: "react.tsx", vue: "vue.ts", svelte: "svelte.ts" };
+const ENTRIES = {
+  react: "react.tsx",
+  vue: "vue.ts",
+  svelte: "svelte.ts",
+  "react-hiding": "react-hiding.tsx",
+  "vue-hiding": "vue-hiding.ts",
+  "deep-state": "deep-state.ts",
+};
+
+type PageName = keyof typeof ENTRIES;
+
+function compileSvelte(code: string, file: string): string | null {
+  if (file.endsWith(".svelte.js")) return compileModule(code, {}).js.code;
+  return file.endsWith(".svelte") ? compile(code, {}).js.code : null;
+}
 
 /** A relay that serves the test pages of `frameworks`, in development builds: only those mount twice, and warn. */
-export async function startStage(frameworks: Framework[]): Promise<Relay> {
+export async function startStage(frameworks: PageName[]): Promise<Relay> {
   const outDir = temporaryFolder("pages");
   await build({
     configFile: false,
@@ -27,7 +41,7 @@ export async function startStage(frameworks: Framework[]): Promise<Relay> {
       __VUE_PROD_DEVTOOLS__: false,
       __VUE_PROD_HYDRATION_MISMATCH_DETAILS__: false,
     },
-    plugins: [{ name: "svelte", transform: (code, id) => (id.endsWith(".svelte") ? compile(code, {}).js.code : null) }],
+    plugins: [{ name: "svelte", transform: compileSvelte }],
     build: {
       outDir,
       minify: false,
@@ -57,7 +71,7 @@ export interface Shown {
 /** Opens a framework's page as Ada, with nothing mounted yet. */
 export async function openBoard(
   relay: Relay,
-  framework: Framework,
+  framework: PageName,
   { claims = {} as Claims, hash = "" } = {},
 ): Promise<Shown> {
   const link = await startLink(relay);

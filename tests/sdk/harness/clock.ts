@@ -31,6 +31,12 @@ export async function advance(ms: number): Promise<void> {
   await settle();
 }
 
+/** Moves the wall clock, and neither the timers nor `performance.now()`, as a laptop's sleep does. */
+export async function jumpWallClock(ms: number): Promise<void> {
+  await settle();
+  timers.moveWallClockBy(ms);
+}
+
 /** Delivers every message, and the answers to those, without moving the clock. */
 export function settle(): Promise<void> {
   wake();

@@ -7,6 +7,6 @@
 //
 // Sockets have no buffer limit, so a reader that stalls is for tests/e2e.
 
-export { advance, eventually, settle, withClockStopped } from "./clock.ts";
+export { advance, eventually, jumpWallClock, settle, withClockStopped } from "./clock.ts";
 export { seedRandomness } from "./randomness.ts";
 export { type Relay, startRelay } from "./relay.ts";

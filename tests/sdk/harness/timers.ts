@@ -48,6 +48,12 @@ export class Timers {
     vi.advanceTimersByTime(ms);
   }
 
+  /** Moves `Date` alone. Each timer still has as long to run. */
+  moveWallClockBy(ms: number): void {
+    vi.setSystemTime(Date.now() + ms);
+    for (const timer of this.#pending) timer.due += ms;
+  }
+
   fireNext(): void {
     const timer = this.#next();
     if (!timer) return;

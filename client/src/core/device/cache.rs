@@ -17,6 +17,8 @@ const WRITES_AT_ONCE: usize = 4;
 const LOAD_TIMEOUT_MS: Millis = 2_000;
 /// A copy that was read this recently is not read again on joining.
 const FRESH_MS: Millis = 250;
+/// A closing tab's last write may reach storage just after the news that the tab has gone.
+const LAST_WRITE_MS: Millis = 250;
 const WRITE_TIMEOUT_MS: Millis = 10_000;
 const LONGEST_RETRY_MS: Millis = 10_000;
 const COMPACT_AT_RECORDS: u32 = 200;
@@ -33,6 +35,9 @@ pub(crate) struct DeviceCache {
     detached: bool,
     load: LoadState,
     loaded_at: Millis,
+    /// When the copy is to be read again.
+    reload_at: Option<Millis>,
+    load_failures: u32,
     /// What has been noted since the last write.
     buffer: Record,
     write_at: Option<Millis>,
@@ -56,7 +61,11 @@ pub(crate) struct DeviceCache {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum LoadState {
     AwaitingIdentity,
-    Loading { until: Millis },
+    Loading {
+        until: Millis,
+    },
+    /// The first read is late or has failed, and the room goes on without waiting for it.
+    Overdue,
     Ended,
 }
 
@@ -78,6 +87,8 @@ impl DeviceCache {
             detached: false,
             load: LoadState::AwaitingIdentity,
             loaded_at: 0,
+            reload_at: None,
+            load_failures: 0,
             buffer: Record::default(),
             write_at: None,
             writes: VecDeque::new(),
@@ -92,9 +103,13 @@ impl DeviceCache {
         }
     }
 
-    /// Whether the first read has ended, in any way.
+    /// Whether the room has stopped waiting for the first read.
     pub fn is_loaded(&self) -> bool {
-        self.load == LoadState::Ended
+        matches!(self.load, LoadState::Overdue | LoadState::Ended)
+    }
+
+    pub fn is_overdue(&self) -> bool {
+        self.load == LoadState::Overdue
     }
 
     pub(super) fn is_durable(&self) -> bool {
@@ -122,10 +137,13 @@ impl DeviceCache {
                 self.request(cx, StorageOperation::Load);
             }
             (LoadState::Loading { until }, _) if cx.now >= until => {
-                self.load = LoadState::Ended;
+                self.load = LoadState::Overdue;
                 self.error = Some(no_answer());
             }
             _ => {}
+        }
+        if self.reload_at.take_if(|at| cx.now >= *at).is_some() && self.is_durable() {
+            self.request(cx, StorageOperation::Load);
         }
         if self.write_timeout().is_some_and(|at| cx.now >= at) {
             self.error = Some(no_answer());
@@ -135,7 +153,7 @@ impl DeviceCache {
     pub(super) fn deadline(&self) -> Option<Millis> {
         let load_timeout = if let LoadState::Loading { until } = self.load { Some(until) } else { None };
         let next_write = if self.can_write() { self.write_at } else { None };
-        earliest(earliest(load_timeout, self.write_timeout()), next_write)
+        earliest(earliest(load_timeout, self.write_timeout()), earliest(next_write, self.reload_at))
     }
 
     /// Reads the copy again, for the edits that other tabs have left in it.
@@ -145,18 +163,32 @@ impl DeviceCache {
         }
     }
 
-    /// Takes the answer to `Load`, and gives its records folded into one.
-    pub(super) fn loaded(&mut self, cx: &mut Context, stored: Result<Vec<Vec<u8>>, Error>) -> Option<Record> {
-        self.load = LoadState::Ended;
-        self.loaded_at = cx.now;
+    /// Reads the copy again, once a tab that has just gone can write no more.
+    pub fn reload_soon(&mut self, now: Millis) {
+        self.reload_at = Some(now + LAST_WRITE_MS);
+    }
+
+    /// Takes the answer to `Load`, and gives its records of one epoch folded into one.
+    pub(super) fn loaded(
+        &mut self,
+        cx: &mut Context,
+        stored: Result<Vec<Vec<u8>>, Error>,
+        epoch: Option<u32>,
+    ) -> Option<Record> {
         let stored = match stored {
             Ok(stored) => stored,
             Err(error) => {
-                self.error = Some(error);
+                self.load_failed(cx, error);
                 return None;
             }
         };
-        let record = match Record::fold(&stored) {
+        self.load = LoadState::Ended;
+        self.loaded_at = cx.now;
+        self.load_failures = 0;
+        if self.failures == 0 {
+            self.error = None;
+        }
+        let record = match Record::fold_epoch(&stored, epoch) {
             Ok(record) => record,
             Err(from_newer_version) => {
                 self.detach();
@@ -169,6 +201,15 @@ impl DeviceCache {
             self.compact(cx);
         }
         Some(record)
+    }
+
+    fn load_failed(&mut self, cx: &mut Context, error: Error) {
+        if self.load != LoadState::Ended {
+            self.load = LoadState::Overdue;
+        }
+        self.reload_at = Some(cx.now + cx.backoff(self.load_failures + 2, LONGEST_RETRY_MS));
+        self.load_failures = (self.load_failures + 1).min(16);
+        self.error = Some(error);
     }
 
     /// This tab has applied all that it loaded, so its next write answers for these ends.
@@ -284,10 +325,11 @@ impl DeviceCache {
         let acknowledged = buffer.acknowledged.clone();
         let taken_over = std::mem::replace(&mut self.ends, ends.clone());
         let content = whole_room.unwrap_or(buffer);
+        let has_unsent_edits = content.pending_edits().next().is_some();
         let record = Record { facts: Some(facts), acknowledged, ends, taken_over, ..content }.encode();
         self.write_at = None;
         self.bytes_since_compaction += record.len();
-        self.request(cx, StorageOperation::Append(record));
+        self.request(cx, StorageOperation::Append { record, has_unsent_edits });
     }
 
     /// Takes the answer to the oldest `Append`.

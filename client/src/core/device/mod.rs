@@ -65,14 +65,9 @@ impl Device {
         stored: Result<Vec<Vec<u8>>, Error>,
         sync: &RelaySync,
     ) -> Option<LoadedCopy> {
-        let is_first = !self.cache.is_loaded();
-        let record = self.cache.loaded(cx, stored)?;
-        // A copy from before the room was deleted and made again belongs to another room.
-        if let (Some(span), Some(checkpoint)) = (record.span, sync.checkpoint())
-            && span.to.epoch != checkpoint.epoch
-        {
-            return None;
-        }
+        // A copy that comes late opens the room all the same, unless the relay has done so meanwhile.
+        let is_first = !self.cache.is_loaded() || (sync.checkpoint().is_none() && !self.opens_offline);
+        let record = self.cache.loaded(cx, stored, sync.checkpoint().map(|checkpoint| checkpoint.epoch))?;
         // An open room takes only pending edits. The rest comes from the relay, and may be of a log that it has lost.
         let content = if is_first {
             record.content()
@@ -104,7 +99,9 @@ impl Device {
     }
 
     fn adopt_facts(&mut self, cx: &mut Context, facts: RoomFacts, sync: &mut RelaySync) {
-        sync.restore_access(facts.access);
+        if sync.access().is_none() {
+            sync.restore_access(facts.access);
+        }
         if !cx.limits_are_current {
             cx.limits = facts.limits;
         }

@@ -83,10 +83,20 @@ impl Record {
 
     /// Folds stored records, oldest first, skipping any that is damaged. The span of the result, if any, starts at 0.
     pub fn fold(stored: &[Vec<u8>]) -> Result<Self, Error> {
-        let mut all = Self::default();
+        Ok(Self::fold_decoded(Self::decode_all(stored)?))
+    }
+
+    /// Folds the records of one epoch, by default the oldest record's. A tab that has not heard that its room was
+    /// deleted and made again goes on writing to the same copy, and what it writes belongs to another room.
+    pub(super) fn fold_epoch(stored: &[Vec<u8>], epoch: Option<u32>) -> Result<Self, Error> {
+        Ok(Self::fold_decoded(Self::take_epoch(&mut Self::decode_all(stored)?, epoch)))
+    }
+
+    fn decode_all(stored: &[Vec<u8>]) -> Result<Vec<Self>, Error> {
+        let mut records = Vec::new();
         for bytes in stored {
             match bytes.split_first() {
-                Some((&FORMAT, body)) => all.absorb(frame::decode(body).unwrap_or_default()),
+                Some((&FORMAT, body)) => records.push(frame::decode(body).unwrap_or_default()),
                 // What a later version wrote is left as it is, for that version to send.
                 Some((&format, _)) if format > FORMAT => {
                     return Err(Code::Storage
@@ -95,10 +105,36 @@ impl Record {
                 _ => {}
             }
         }
+        Ok(records)
+    }
+
+    /// Takes out the records of `epoch` or else of the first that has one, with those that have none.
+    fn take_epoch(records: &mut Vec<Self>, epoch: Option<u32>) -> Vec<Self> {
+        let epoch = epoch.or_else(|| records.iter().find_map(Self::epoch));
+        let mut taken = Vec::new();
+        for record in std::mem::take(records) {
+            let belongs = record.epoch().is_none() || record.epoch() == epoch;
+            if belongs { taken.push(record) } else { records.push(record) }
+        }
+        taken
+    }
+
+    /// Absent if the writer had nothing from the relay yet.
+    fn epoch(&self) -> Option<u32> {
+        // The end that only marks lost edits is of no log: it has a checksum, though it has no revision.
+        let end = self.ends.iter().find(|end| end.revision > 0 || end.checksum == 0);
+        self.span.map(|span| span.to.epoch).or(end.map(|end| end.epoch))
+    }
+
+    fn fold_decoded(records: Vec<Self>) -> Self {
+        let mut all = Self::default();
+        for record in records {
+            all.absorb(record);
+        }
         for edits in [&mut all.merged_edits, &mut all.edits] {
             edits.retain(|edit| !all.acknowledged.covers(&edit.ids));
         }
-        Ok(all)
+        all
     }
 
     fn absorb(&mut self, next: Self) {
@@ -156,9 +192,18 @@ impl Record {
         total - largest >= (largest / 4).max(SMALLEST_SAVING)
     }
 
-    /// The one record that can replace `stored`. It is made from them alone, never from a tab's memory.
-    pub fn compact(stored: &[Vec<u8>]) -> Result<Self, Error> {
-        let mut all = Self::fold(stored)?;
+    /// The records that can replace `stored`: one for each epoch. They are made from `stored` alone, never from a
+    /// tab's memory.
+    pub fn compact(stored: &[Vec<u8>]) -> Result<Vec<Vec<u8>>, Error> {
+        let (mut records, mut compacted) = (Self::decode_all(stored)?, Vec::new());
+        while !records.is_empty() {
+            compacted.push(Self::compact_decoded(Self::take_epoch(&mut records, None)).encode());
+        }
+        Ok(compacted)
+    }
+
+    fn compact_decoded(records: Vec<Self>) -> Self {
+        let mut all = Self::fold_decoded(records);
         if all.is_worth_merging()
             && let Some(state) = compacted(&all.content())
         {
@@ -171,7 +216,7 @@ impl Record {
         if all.pending_edits().next().is_none() {
             all.acknowledged = IdRanges::default();
         }
-        Ok(all)
+        all
     }
 
     /// Several tabs may each have stored the same edit.

@@ -1,6 +1,6 @@
 use coroom_document::Document;
 use coroom_protocol::message::SessionInfo;
-use coroom_protocol::{Code, Millis, RoomName};
+use coroom_protocol::{Checkpoint, Code, Millis, RoomName};
 
 use super::{Departure, Device, Record, may_erase};
 use crate::core::io::{Context, Effect, Identity, StorageOperation};
@@ -12,6 +12,7 @@ use crate::core::testing::{WRITER, context, revision, set_key};
 struct Storage {
     records: Vec<Vec<u8>>,
     is_full: bool,
+    fails_reads: bool,
 }
 
 /// A document with its device, and no relay.
@@ -53,6 +54,7 @@ impl Tab {
     /// Moves the clock, and has storage answer all that is then asked of it.
     fn pass(&mut self, time: Millis, storage: &mut Storage) {
         self.cx.now += time;
+        self.device.cache.advance(&mut self.cx, None);
         loop {
             self.device.write_if_due(&mut self.cx, &self.document, &self.sync);
             if self.cx.effects.is_empty() {
@@ -65,22 +67,23 @@ impl Tab {
         }
     }
 
-    fn carry_out(&mut self, operation: StorageOperation, Storage { records, is_full }: &mut Storage) {
+    fn carry_out(&mut self, operation: StorageOperation, Storage { records, is_full, fails_reads }: &mut Storage) {
         let Self { cx, document, sync, device } = self;
         match operation {
+            StorageOperation::Load if *fails_reads => drop(device.read(cx, Err(Code::Storage.because("lost")), sync)),
             StorageOperation::Load => {
                 if let Some(copy) = device.read(cx, Ok(records.clone()), sync) {
                     let is_intact = document.merge(&copy.content).is_ok();
                     device.adopt(cx, copy, is_intact, sync);
                 }
             }
-            StorageOperation::Append(_) if *is_full => device.cache.written(cx, Err(Code::Storage.because("full"))),
-            StorageOperation::Append(record) => {
+            StorageOperation::Append { .. } if *is_full => device.cache.written(cx, Err(Code::Storage.because("full"))),
+            StorageOperation::Append { record, .. } => {
                 device.cache.written(cx, Ok(records.len() as u32));
                 records.push(record);
             }
             StorageOperation::Compact => {
-                *records = vec![Record::compact(records).unwrap().encode()];
+                *records = Record::compact(records).unwrap();
                 device.cache.compacted();
             }
             StorageOperation::Erase { force } => {
@@ -89,6 +92,14 @@ impl Tab {
                 }
             }
         }
+    }
+
+    /// Has the room from the relay, at the first revision of `epoch`.
+    fn sync_to(&mut self, epoch: u32, storage: &mut Storage) {
+        let at = Checkpoint { epoch, ..revision(1) };
+        self.sync.log.advance_to(at);
+        self.device.cache.note_checkpoint(self.cx.now, None, at, false);
+        self.pass(0, storage);
     }
 
     fn error(&self) -> Option<Code> {
@@ -181,7 +192,7 @@ fn a_room_opens_without_storage_that_does_not_answer() {
 #[test]
 fn a_newer_versions_copy_is_neither_written_nor_erased() {
     let newer = vec![vec![2, 0]];
-    let storage = &mut Storage { records: newer.clone(), is_full: false };
+    let storage = &mut Storage { records: newer.clone(), ..Storage::default() };
     let mut tab = Tab::open(1, storage);
     tab.set("a");
     tab.pass(1_000, storage);
@@ -229,4 +240,75 @@ fn a_deleted_rooms_unsaved_work_goes_only_by_a_forced_leave() {
         tab.pass(0, storage);
         assert_eq!(Tab::open(2, storage).document.has_key("a"), is_kept, "for good: {for_good}, forced: {force}");
     }
+}
+
+/// A copy of epoch 1, with the unsent key "a".
+fn copy_with_an_edit() -> Storage {
+    let mut storage = Storage::default();
+    let mut tab = Tab::open(1, &mut storage);
+    tab.sync_to(1, &mut storage);
+    tab.set("a");
+    tab.pass(0, &mut storage);
+    storage
+}
+
+#[test]
+fn a_copy_that_comes_late_opens_the_room() {
+    let mut tab = Tab::start(2);
+    tab.pass(3_500, &mut copy_with_an_edit());
+    assert!(tab.device.opens_offline() && tab.document.has_key("a"));
+    assert_eq!((tab.sync.checkpoint(), tab.error()), (Some(revision(1)), None));
+}
+
+#[test]
+fn a_read_that_failed_is_tried_again_by_a_timer() {
+    let storage = &mut Storage { fails_reads: true, ..copy_with_an_edit() };
+    let mut tab = Tab::open(2, storage);
+    assert_eq!((tab.device.opens_offline(), tab.error()), (false, Some(Code::Storage)));
+    storage.fails_reads = false;
+    tab.pass(tab.device.deadline().unwrap() - tab.cx.now, storage);
+    assert_eq!((tab.device.opens_offline(), tab.error(), tab.device.deadline()), (true, None, None));
+}
+
+#[test]
+fn edits_of_a_deleted_room_are_kept_but_never_reach_the_room_that_took_its_name() {
+    for is_compacted in [false, true] {
+        let storage = &mut Storage::default();
+        let mut stale = Tab::open(1, storage);
+        stale.sync_to(1, storage);
+        storage.records.clear();
+        let [mut staying, mut leaving] = [2, 3].map(|number| Tab::open(number, storage));
+        for tab in [&mut staying, &mut leaving] {
+            tab.sync_to(2, storage);
+        }
+        for (tab, key) in [(&mut stale, "old"), (&mut leaving, "new")] {
+            tab.set(key);
+            tab.pass(0, storage);
+        }
+        if is_compacted {
+            storage.records = Record::compact(&storage.records).unwrap();
+        }
+
+        staying.device.cache.reload_soon(staying.cx.now);
+        staying.pass(1_000, storage);
+        for tab in [staying, Tab::open(4, storage)] {
+            assert!(tab.document.has_key("new") && !tab.document.has_key("old"));
+            assert_eq!(tab.sync.pending_edits().count(), 1);
+        }
+        assert_eq!(Record::fold(&storage.records).unwrap().pending_edits().count(), 2);
+    }
+}
+
+#[test]
+fn only_a_write_with_unsent_edits_asks_for_the_disk() {
+    let mut tab = Tab::open(1, &mut Storage::default());
+    let asks_for_disk = |tab: &mut Tab| {
+        tab.device.write_now(&mut tab.cx, &tab.document, &tab.sync);
+        let Some(Effect::Store(request)) = tab.cx.effects.pop() else { panic!("nothing was written") };
+        matches!(request.operation, StorageOperation::Append { has_unsent_edits: true, .. })
+    };
+    let edit = tab.set("a");
+    assert!(asks_for_disk(&mut tab));
+    tab.device.cache.note_acknowledged(tab.cx.now, edit);
+    assert!(!asks_for_disk(&mut tab));
 }

@@ -50,7 +50,12 @@ pub enum StorageOperation {
     /// Give every record, oldest first, to `Replica::loaded`.
     Load,
     /// Add this record, and tell `Replica::written` how many there were before.
-    Append(Vec<u8>),
+    Append {
+        /// The encoded record.
+        record: Vec<u8>,
+        /// The record may be the only place where these are, so it should outlast a power cut.
+        has_unsent_edits: bool,
+    },
     /// Replace the records by `Record::compact` of them, and call `Replica::compacted`.
     Compact,
     /// Remove the records if `device::may_erase` allows it. There is no answer.

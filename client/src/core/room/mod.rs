@@ -68,6 +68,8 @@ struct Subscription {
     channel: Channel,
     /// When `Joined` came.
     joined_at: Option<Millis>,
+    /// The `Join` told the relay of the device's copy.
+    had_copy: bool,
 }
 
 impl Room {
@@ -283,7 +285,8 @@ impl Room {
         let join = self.replica.complete_join(join);
         let channel = cx.new_channel();
         cx.send(channel, &ToRelay::Join(Box::new(join)));
-        self.subscription = Some(Subscription { attempt, channel, joined_at: None });
+        self.subscription =
+            Some(Subscription { attempt, channel, joined_at: None, had_copy: self.content().opens_offline });
     }
 
     fn unsubscribe(&mut self, cx: &mut Context, socket_is_open: bool) {
@@ -312,6 +315,10 @@ impl Room {
         }
         if socket_is_gone {
             self.unsubscribe(cx, false);
+        }
+        // Only the relay can tell whether a copy that came late is of this room's epoch and log.
+        if self.subscription.is_some_and(|subscription| !subscription.had_copy) && self.content().opens_offline {
+            self.unsubscribe(cx, true);
         }
         #[cfg(feature = "document")]
         self.replica.advance(cx, connection.identity.as_ref());
@@ -375,7 +382,7 @@ impl Room {
     }
 
     fn answer_join_calls(&mut self, cx: &mut Context, connection: &Connection, is_active: bool) {
-        let ContentStatus { is_seeding, opens_offline, .. } = self.content();
+        let ContentStatus { is_seeding, opens_offline, copy_is_overdue, .. } = self.content();
         // Sending a large `initial` may take any time, and a relay that is answering other joins is not silent.
         let relay_busy_at = match self.subscription {
             Some(_) if self.transient_error.is_some() => None,
@@ -385,7 +392,9 @@ impl Room {
         };
         let progress = JoinProgress {
             is_ready: is_active && !is_seeding,
+            is_seeding,
             opens_offline,
+            copy_is_overdue,
             relay_is_down: connection.availability() == Availability::Down,
             relay_busy_at,
             refusal: self.fatal_error.as_ref().or(connection.refusal()),

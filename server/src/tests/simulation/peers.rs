@@ -177,16 +177,16 @@ impl World {
             let (stored, full) = (records.clone(), world.now < *full_until);
             let answer: Answer = match operation {
                 StorageOperation::Load => Box::new(move |replica, cx| replica.loaded(cx, Ok(stored))),
-                StorageOperation::Append(_) if full => {
+                StorageOperation::Append { .. } if full => {
                     world.count("fault: full device");
                     Box::new(|replica, cx| replica.written(cx, Err(Code::Storage.because("full"))))
                 }
-                StorageOperation::Append(record) => {
+                StorageOperation::Append { record, .. } => {
                     records.push(record);
                     Box::new(move |replica, cx| replica.written(cx, Ok(stored.len() as u32)))
                 }
                 StorageOperation::Compact => {
-                    *records = vec![Record::compact(&stored).unwrap().encode()];
+                    *records = Record::compact(&stored).unwrap();
                     Box::new(|replica, _| replica.compacted())
                 }
                 StorageOperation::Erase { .. } => unreachable!("no room is deleted here"),

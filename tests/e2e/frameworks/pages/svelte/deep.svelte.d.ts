@@ -1,0 +1,1 @@
+export function deep<T>(value: T): T;
