@@ -13,6 +13,8 @@ export class Handle<B extends Build = Build, R extends OpenRoom = OpenRoom> impl
   left = false;
   /** Each tells whether something that ends with this handle holds work that the room has not taken. */
   readonly unsavedWork = new Set<() => boolean>();
+  /** Keeps Vue from wrapping a room's handle in a proxy, through which private fields cannot be reached. */
+  readonly __v_skip = true;
   readonly #status: Cell<Status>;
   readonly #cleanups = new Set<() => void>();
   #leaving: Promise<void> | undefined;
