@@ -1,7 +1,7 @@
 //! The lock rules that live in the fold. Each test is named for its rule in docs/protocol.md.
 #![cfg(feature = "document")]
 
-use coroom_protocol::locks::{Claim, Intent, LockTable, Mode, Request, Stamped, Standing};
+use coroom_protocol::locks::{Claim, Intent, LockStatus, LockTable, Mode, Request, Stamped};
 use coroom_protocol::{Millis, PeerId};
 
 #[derive(Default)]
@@ -53,7 +53,7 @@ impl Room {
             .table
             .entries()
             .iter()
-            .filter(|entry| entry.standing == Standing::Held)
+            .filter(|entry| entry.status == LockStatus::Held)
             .map(|entry| entry.peer)
             .collect()
     }

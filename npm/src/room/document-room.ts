@@ -69,7 +69,7 @@ export class DocumentRoom extends OpenRoom {
   /** A frozen page sends nothing, so to the other tabs it has gone. On return it looks for what they have left. */
   setFrozen(isFrozen: boolean): void {
     this.#stopWatchingTabs?.();
-    if (isFrozen || this.#isDetached) return;
+    if (isFrozen || this.isDetached) return;
     this.#watchTabs();
     this.#takeOverEdits();
   }

@@ -3,7 +3,7 @@
 mod table;
 
 use serde::{Deserialize, Serialize};
-pub use table::{Entry, LockTable, Outcome, Standing};
+pub use table::{Entry, LockStatus, LockTable, Outcome};
 
 use crate::{Code, Error, Limits, Millis, PeerId};
 

@@ -10,7 +10,7 @@ use crate::{Millis, PeerId};
 
 /// How far a request has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Standing {
+pub enum LockStatus {
     /// In a tie window that closes at this stamp.
     Contending {
         /// When the tie is decided.
@@ -32,7 +32,7 @@ pub struct Entry {
     /// What they asked for.
     pub request: Request,
     /// How far it has come.
-    pub standing: Standing,
+    pub status: LockStatus,
 }
 
 impl Entry {
@@ -94,7 +94,7 @@ impl LockTable {
     /// Who stands in the way of a request: a holder, or else a waiter who would be served first.
     pub fn blocker(&self, peer: PeerId, request: &Request) -> Option<&Entry> {
         let ahead = |entry: &&Entry| {
-            entry.standing == Standing::Waiting
+            entry.status == LockStatus::Waiting
                 && entry.opposes(peer, request)
                 && (!request.wait || entry.request.priority >= request.priority)
                 && !self.waits_for(entry, peer)
@@ -108,7 +108,7 @@ impl LockTable {
         self.close_windows(stamped.at, &mut outcomes);
         match stamped.intent {
             Intent::Acquire { peer, owner, request } if self.get(peer, request.id).is_none() => {
-                self.admit(stamped.at, Entry { peer, owner, request, standing: Standing::Waiting }, &mut outcomes);
+                self.admit(stamped.at, Entry { peer, owner, request, status: LockStatus::Waiting }, &mut outcomes);
             }
             Intent::Release { peer, lock } => {
                 self.entries.retain(|entry| entry.peer != peer || entry.request.id != lock)
@@ -133,9 +133,9 @@ impl LockTable {
         };
         match blocker {
             Some(by) if !entry.request.wait => return outcomes.push(Outcome { by: by.clone(), denied: entry }),
-            Some(_) => entry.standing = Standing::Waiting,
-            None if leased => entry.standing = Standing::Held,
-            None => entry.standing = Standing::Contending { until: self.join_tie(now, &entry) },
+            Some(_) => entry.status = LockStatus::Waiting,
+            None if leased => entry.status = LockStatus::Held,
+            None => entry.status = LockStatus::Contending { until: self.join_tie(now, &entry) },
         }
         self.entries.push(entry);
     }
@@ -148,7 +148,7 @@ impl LockTable {
         let until = windows.iter().copied().min().unwrap_or((now + TIE_MS).max(self.reserved_until));
         for other in &mut self.entries {
             if deadline(other).is_some_and(|window| windows.contains(&window)) {
-                other.standing = Standing::Contending { until };
+                other.status = LockStatus::Contending { until };
             }
         }
         until
@@ -164,8 +164,8 @@ impl LockTable {
         {
             let entry = &self.entries[index];
             match self.holder_against(entry.peer, &entry.request).cloned() {
-                None => self.entries[index].standing = Standing::Held,
-                Some(_) if entry.request.wait => self.entries[index].standing = Standing::Waiting,
+                None => self.entries[index].status = LockStatus::Held,
+                Some(_) if entry.request.wait => self.entries[index].status = LockStatus::Waiting,
                 Some(by) => outcomes.push(Outcome { denied: self.entries.remove(index), by }),
             }
         }
@@ -173,35 +173,35 @@ impl LockTable {
 
     /// By priority, then by arrival. Nobody passes a waiter that they oppose, so readers cannot starve a writer.
     fn serve_waiters(&mut self) {
-        let waiting = self.entries.iter().zip(0..).filter(|(entry, _)| entry.standing == Standing::Waiting);
+        let waiting = self.entries.iter().zip(0..).filter(|(entry, _)| entry.status == LockStatus::Waiting);
         let queue: Vec<usize> = sorted(waiting.map(|(entry, index)| (Reverse(entry.request.priority), index)))
             .map(|(_, index)| index)
             .collect();
         for (place, &index) in queue.iter().enumerate() {
             let Entry { peer, request, .. } = &self.entries[index];
             let taken =
-                self.entries.iter().any(|other| other.standing != Standing::Waiting && other.opposes(*peer, request));
+                self.entries.iter().any(|other| other.status != LockStatus::Waiting && other.opposes(*peer, request));
             let mut ahead = queue[..place].iter().map(|&earlier| &self.entries[earlier]);
             if !taken && !ahead.any(|other| other.opposes(*peer, request) && !self.waits_for(other, *peer)) {
-                self.entries[index].standing = Standing::Held;
+                self.entries[index].status = LockStatus::Held;
             }
         }
     }
 
     fn holder_against(&self, peer: PeerId, request: &Request) -> Option<&Entry> {
-        self.entries.iter().find(|entry| entry.standing == Standing::Held && entry.opposes(peer, request))
+        self.entries.iter().find(|entry| entry.status == LockStatus::Held && entry.opposes(peer, request))
     }
 
     /// Making a peer queue behind someone who waits for that peer would be a deadlock.
     fn waits_for(&self, waiter: &Entry, peer: PeerId) -> bool {
-        let mut held = self.entries.iter().filter(|entry| entry.peer == peer && entry.standing == Standing::Held);
+        let mut held = self.entries.iter().filter(|entry| entry.peer == peer && entry.status == LockStatus::Held);
         held.any(|entry| entry.opposes(waiter.peer, &waiter.request))
     }
 }
 
 fn deadline(entry: &Entry) -> Option<Millis> {
-    match entry.standing {
-        Standing::Contending { until } => Some(until),
-        Standing::Waiting | Standing::Held => None,
+    match entry.status {
+        LockStatus::Contending { until } => Some(until),
+        LockStatus::Waiting | LockStatus::Held => None,
     }
 }

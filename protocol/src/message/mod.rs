@@ -138,7 +138,7 @@ pub struct Join {
     /// Make this session, unless this user has already.
     pub create: Option<NewSession>,
     /// Absent for a client that wants presence only.
-    pub document: Option<Holding>,
+    pub document: Option<SyncRequest>,
 }
 
 /// What gets a caller into a session.
@@ -165,7 +165,7 @@ pub struct NewSession {
 
 /// What a client already has of a document.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Holding {
+pub struct SyncRequest {
     /// The last place in the log that it has.
     pub since: Option<Checkpoint>,
     /// A Yjs state vector. It may leave clients out, which only makes a diff larger.

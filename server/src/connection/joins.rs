@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use coroom_protocol::frame::{self, Channel, FRAME_BYTES};
-use coroom_protocol::message::{Credentials, Holding, Join, NewSession, ToClient, ToRelay};
+use coroom_protocol::message::{Credentials, Join, NewSession, SyncRequest, ToClient, ToRelay};
 use coroom_protocol::{Access, Code, Error, RoomName};
 use futures_util::future::BoxFuture;
 use futures_util::stream::FuturesUnordered;
@@ -31,7 +31,7 @@ pub struct JoinParams {
     /// The first presence state, as a JSON object.
     pub state: String,
     /// What the client has of the document. Absent for presence only.
-    pub document: Option<Holding>,
+    pub document: Option<SyncRequest>,
 }
 
 pub struct Joins<'a> {

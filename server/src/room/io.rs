@@ -1,7 +1,7 @@
 //! Everything that goes into a [`Room`](super::Room) and comes out of it.
 
 use bytes::Bytes;
-use coroom_protocol::message::{Holding, ToClient, ToRelay};
+use coroom_protocol::message::{SyncRequest, ToClient, ToRelay};
 use coroom_protocol::{Access, Checkpoint, Error, Millis};
 use serde::{Deserialize, Serialize};
 
@@ -41,12 +41,12 @@ pub struct JoinRequest {
     pub grant: Grant,
     pub instance: u64,
     pub state: String,
-    pub document: Option<Holding>,
+    pub document: Option<SyncRequest>,
 }
 
 impl JoinRequest {
     /// Absent for a join that is for presence only, by its own choice or by its access.
-    pub(super) fn wanted_content(&self) -> Option<&Holding> {
+    pub(super) fn wanted_content(&self) -> Option<&SyncRequest> {
         self.document.as_ref().filter(|_| self.grant.access() >= Access::Read)
     }
 }
@@ -124,7 +124,7 @@ pub enum Job {
         seat: SeatId,
         room: RoomId,
         state: DocumentState,
-        request: Holding,
+        request: SyncRequest,
     },
     Compact(FencedRoom, DocumentState),
     RecordMembers(FencedRoom, Vec<Member>),

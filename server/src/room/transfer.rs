@@ -3,14 +3,14 @@
 use bytes::Bytes;
 use coroom_document::update;
 use coroom_protocol::frame::PIECE_BYTES;
-use coroom_protocol::message::{DocumentNews, Holding, Synced, ToClient};
+use coroom_protocol::message::{DocumentNews, SyncRequest, Synced, ToClient};
 use xxhash_rust::xxh64::Xxh64;
 
 use super::{CatchUp, Room, SeatId};
 use crate::model::Grant;
 
 impl Room {
-    pub(super) fn send_content(&mut self, seat: SeatId, grant: &Grant, content: CatchUp, request: &Holding) {
+    pub(super) fn send_content(&mut self, seat: SeatId, grant: &Grant, content: CatchUp, request: &SyncRequest) {
         let Some(log) = &self.log else { return };
         let mut parts = framed(content.updates);
         parts.push(Bytes::copy_from_slice(log.tail_after(content.at.revision)));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use coroom_protocol::message::{Holding, REPLAY_REVISIONS};
+use coroom_protocol::message::{REPLAY_REVISIONS, SyncRequest};
 use coroom_protocol::{Checkpoint, Code, Error, Millis};
 use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
@@ -138,7 +138,7 @@ impl Jobs {
         key: &RoomKey,
         room: RoomId,
         state: DocumentState,
-        request: Holding,
+        request: SyncRequest,
     ) -> Result<CatchUp, Error> {
         let at = state.at;
         let mut known = false;

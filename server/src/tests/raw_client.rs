@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use coroom_document::{BareDocument, Value};
 use coroom_protocol::frame::{self, Assembler, BULK_BYTES, CONNECTION, Channel, Packer, Record};
-use coroom_protocol::message::{DocumentNews, DocumentRequest, Holding, Join, ToClient, ToRelay};
+use coroom_protocol::message::{DocumentNews, DocumentRequest, Join, SyncRequest, ToClient, ToRelay};
 use coroom_protocol::{Checkpoint, Error, varint};
 use futures_util::{SinkExt, StreamExt};
 use tokio_tungstenite::tungstenite::Message;
@@ -126,7 +126,7 @@ impl RawClient {
             room: room.into(),
             instance: rand::random(),
             state: "{}".into(),
-            document: Some(Holding::default()),
+            document: Some(SyncRequest::default()),
             ..Join::default()
         };
         self.send(channel, &ToRelay::Join(Box::new(join))).await;

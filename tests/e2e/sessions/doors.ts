@@ -5,8 +5,8 @@ import { clientFor } from "../../support/clients.ts";
 import type { Relay } from "../../support/relay.ts";
 import type { Claims } from "../../support/tokens.ts";
 
-/** Who knocks, and with what. A door ignores what it has no place for. */
-export interface Knock {
+/** Who tries to join, and with what. A door ignores what it has no place for. */
+export interface JoinAttempt {
   user: string;
   claims?: Claims;
   secret?: string;
@@ -14,7 +14,7 @@ export interface Knock {
 }
 
 /** Tries to enter a session. Gives "in", or the code of the refusal. */
-export type Door = (relay: Relay, code: string, knock: Knock) => Promise<string>;
+export type Door = (relay: Relay, code: string, attempt: JoinAttempt) => Promise<string>;
 
 /** "in", or the code that `joining` fails with. */
 export function outcome(joining: Promise<unknown>): Promise<string> {
@@ -50,10 +50,10 @@ export const httpDoors = {
   "GET history": http("GET", (code) => `/v1/rooms/session/${code}/history`),
   "POST versions": http("POST", (code) => `/v1/rooms/session/${code}/versions`, { label: "v1" }),
   "POST restore": http("POST", (code) => `/v1/rooms/session/${code}/restore`, { revision: 1 }),
-  "POST merge": (relay, code, knock) =>
-    http("POST", () => "/v1/rooms/board/target/merge", { from: `session/${code}` })(relay, code, knock),
-  "POST fork": (relay, code, knock) =>
-    http("POST", () => `/v1/rooms/session/${code}/fork`, { to: `board/${crypto.randomUUID()}` })(relay, code, knock),
+  "POST merge": (relay, code, attempt) =>
+    http("POST", () => "/v1/rooms/board/target/merge", { from: `session/${code}` })(relay, code, attempt),
+  "POST fork": (relay, code, attempt) =>
+    http("POST", () => `/v1/rooms/session/${code}/fork`, { to: `board/${crypto.randomUUID()}` })(relay, code, attempt),
   "POST invites": http("POST", (code) => `/v1/sessions/${code}/invites`),
   "GET members": http("GET", (code) => `/v1/sessions/${code}/members`),
   "GET presence": http("GET", (code) => `/presence/rooms/session/${code}`),
@@ -90,9 +90,9 @@ export const socketDoors = {
 export const doors: Record<string, Door> = { ...socketDoors, ...httpDoors };
 
 /** What each of `among` answers, by its name. */
-export async function knockOn(among: Record<string, Door>, relay: Relay, code: string, knock: Knock) {
+export async function tryDoors(among: Record<string, Door>, relay: Relay, code: string, attempt: JoinAttempt) {
   const answers: Record<string, string> = {};
-  for (const [name, door] of Object.entries(among)) answers[name] = await door(relay, code, knock);
+  for (const [name, door] of Object.entries(among)) answers[name] = await door(relay, code, attempt);
   return answers;
 }
 

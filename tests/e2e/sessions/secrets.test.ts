@@ -3,7 +3,7 @@ import { clientFor } from "../../support/clients.ts";
 import { type Database, freshDatabase } from "../../support/postgres.ts";
 import { type Relay, startRelay } from "../../support/relay.ts";
 import { until } from "../../support/until.ts";
-import { always, doors, httpDoors, knockOn, outcome, passOf, socketDoors } from "./doors.ts";
+import { always, doors, httpDoors, tryDoors, outcome, passOf, socketDoors } from "./doors.ts";
 
 const SECRET = "café № 9";
 const { "sessions.join": join } = socketDoors;
@@ -43,16 +43,16 @@ test("the database holds an argon2 hash, and neither it nor the relay's log hold
 });
 
 test("every door refuses the code alone", async () => {
-  expect(await knockOn(doors, relay, code, { user: "stranger" })).toEqual(always(doors, "wrong_secret"));
+  expect(await tryDoors(doors, relay, code, { user: "stranger" })).toEqual(always(doors, "wrong_secret"));
 });
 
 test("a pass opens every door that takes one", async () => {
   const taking = { ...httpDoors, join, yjs: socketDoors.yjs };
-  expect(await knockOn(taking, relay, code, { user: "guest", pass })).toEqual(always(taking, "in"));
+  expect(await tryDoors(taking, relay, code, { user: "guest", pass })).toEqual(always(taking, "in"));
 });
 
 test("an admin's token opens every door without the secret", async () => {
-  expect(await knockOn(doors, relay, code, { user: "root", claims: { admin: true } })).toEqual(always(doors, "in"));
+  expect(await tryDoors(doors, relay, code, { user: "root", claims: { admin: true } })).toEqual(always(doors, "in"));
 });
 
 test("in open mode, where everyone is an admin, the secret still guards every door", async () => {
@@ -61,7 +61,7 @@ test("in open mode, where everyone is an admin, the secret still guards every do
   const session = await ada.sessions.create({ secret: SECRET });
   await ada.join("board/target", { initial: { merged: false } });
 
-  expect(await knockOn(doors, open, session.code, { user: "stranger" })).toEqual(always(doors, "wrong_secret"));
+  expect(await tryDoors(doors, open, session.code, { user: "stranger" })).toEqual(always(doors, "wrong_secret"));
   expect((await open.fetch(`/v1/rooms/session/${session.code}?user=stranger`, { method: "DELETE" })).status).toBe(404);
   expect(await join(open, session.code, { user: "grace", secret: SECRET })).toBe("in");
 });

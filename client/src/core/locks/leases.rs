@@ -3,7 +3,7 @@
 use coroom_document::Touch;
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{
-    Claim, Entry, Intent, LockId, LockPath, LockTable, Request, RequestRate, Stamped, Standing,
+    Claim, Entry, Intent, LockId, LockPath, LockStatus, LockTable, Request, RequestRate, Stamped,
 };
 use coroom_protocol::message::{DocumentRequest, ToRelay};
 use coroom_protocol::{Code, Error, Millis, PeerId};
@@ -172,20 +172,20 @@ impl Leases {
         let Some((_, me)) = self.membership else { return };
         for lock in self.own_ids() {
             let Some(own) = self.own.iter_mut().find(|own| own.request.id == lock && own.is_in_table) else { continue };
-            match self.table.get(me, lock).map(|entry| entry.standing) {
-                Some(Standing::Held) if now < own.lease_until => {
+            match self.table.get(me, lock).map(|entry| entry.status) {
+                Some(LockStatus::Held) if now < own.lease_until => {
                     if own.state == LockState::Waiting {
                         own.used_at = now;
                     }
                     own.was_granted = true;
                     self.set_state(lock, LockState::Held, None);
                 }
-                Some(Standing::Waiting) if !own.state.is_usable() => {
+                Some(LockStatus::Waiting) if !own.state.is_usable() => {
                     let blocked_by = self.table.blocker(me, &own.request).map(holder).or(own.blocked_by.clone());
                     self.set_state(lock, LockState::Waiting, blocked_by);
                 }
-                Some(Standing::Waiting) | None => self.end(lock, None),
-                Some(Standing::Held | Standing::Contending { .. }) => {}
+                Some(LockStatus::Waiting) | None => self.end(lock, None),
+                Some(LockStatus::Held | LockStatus::Contending { .. }) => {}
             }
         }
     }
@@ -270,7 +270,7 @@ impl Leases {
 
     pub(super) fn held_by_others(&self) -> impl Iterator<Item = &Entry> {
         let is_other = |entry: &Entry| self.membership.is_some_and(|(_, me)| entry.peer != me);
-        self.table.entries().iter().filter(move |entry| entry.standing == Standing::Held && is_other(entry))
+        self.table.entries().iter().filter(move |entry| entry.status == LockStatus::Held && is_other(entry))
     }
 
     pub(super) fn own(&self) -> &[OwnLock] {

@@ -12,7 +12,7 @@ use bytes::Bytes;
 use checkpoint::LogPosition;
 use coroom_document::{Document, Edit, update};
 use coroom_protocol::frame::Channel;
-use coroom_protocol::message::{Awareness, DocumentNews, DocumentRequest, Holding, ToRelay};
+use coroom_protocol::message::{Awareness, DocumentNews, DocumentRequest, SyncRequest, ToRelay};
 use coroom_protocol::{Access, Checkpoint, Code, Error, Limits, Millis, PeerId};
 use numbering::EditNumbering;
 use pending::PendingEdits;
@@ -250,10 +250,10 @@ impl RelaySync {
     }
 
     /// What a `Join` says that this client already has.
-    pub fn request(&self, document: &Document) -> Holding {
+    pub fn request(&self, document: &Document) -> SyncRequest {
         let since = self.log.checkpoint_to_join_with(self.can_write());
         let state_vector = if since.is_some() { document.state_vector() } else { Bytes::new() };
-        Holding { since, state_vector, partial: self.transfer.partial() }
+        SyncRequest { since, state_vector, partial: self.transfer.partial() }
     }
 
     pub fn joined(&mut self, channel: Channel, peer: PeerId, access: Access) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use coroom_protocol::frame::Channel;
-use coroom_protocol::message::{Credentials, DocumentNews, DocumentRequest, Holding, ToClient, ToRelay};
+use coroom_protocol::message::{Credentials, DocumentNews, DocumentRequest, SyncRequest, ToClient, ToRelay};
 use coroom_protocol::{Access, Band, Code, Error, RoomName};
 use tokio::sync::Notify;
 
@@ -51,7 +51,7 @@ impl YjsProtocol {
         join.require(Access::Read)?;
 
         let (state_vector, early) = read_state_vector(connections, inbound).await?;
-        let document = Some(Holding { state_vector, ..Holding::default() });
+        let document = Some(SyncRequest { state_vector, ..SyncRequest::default() });
         user.joins().enter(join, JoinParams { instance: rand::random(), state: "{}".into(), document }).await?;
         // A room ignores a seat until it has answered the join.
         self.synced.notified().await;
