@@ -3,7 +3,7 @@ import { clientFor } from "../../support/clients.ts";
 import { type Database, freshDatabase } from "../../support/postgres.ts";
 import { type Relay, startRelay } from "../../support/relay.ts";
 import { until } from "../../support/until.ts";
-import { always, doors, httpDoors, tryDoors, outcome, passOf, socketDoors } from "./doors.ts";
+import { always, doors, httpDoors, outcome, passOf, socketDoors, tryDoors } from "./doors.ts";
 
 const SECRET = "café № 9";
 const { "sessions.join": join } = socketDoors;
