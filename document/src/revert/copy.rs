@@ -5,7 +5,9 @@
 
 use coroom_protocol::{digest, varint};
 
-use super::{OpenRun, Reverter, last_among};
+use super::output::OpenRun;
+use super::piece::{Piece, Position, numbered};
+use super::{Reverter, last_among};
 use crate::ids::{DERIVED_IDS, derived_id};
 use crate::index::{SequenceId, Slot};
 use crate::update::IdRanges;
@@ -22,27 +24,6 @@ const BUDGET_WHEN_SHARED: usize = 1_000;
 const BUDGET_FOR_ITEMS: usize = 500;
 /// The same for letters, whose deletions are undone far more often.
 const BUDGET_FOR_LETTERS: usize = 100;
-
-/// A part of a copy. It lies within one block of the original.
-pub struct Piece {
-    pub original: Span,
-    /// A piece that is not is deleted as it is written, and only keeps a place and content for a later step.
-    pub is_alive: bool,
-    /// The number of its container among the copy's pieces. `None` at the top.
-    container: Option<usize>,
-}
-
-impl Piece {
-    pub fn alive(original: Span) -> Self {
-        Self { original, is_alive: true, container: None }
-    }
-}
-
-/// Where the top of a copy goes.
-pub struct Position {
-    pub neighbours: Neighbours,
-    pub slot: Slot,
-}
 
 impl Reverter<'_> {
     /// Copies one container, or a run without any.
@@ -231,16 +212,6 @@ impl Reverter<'_> {
             previous = Some((sequence, span.last()));
         }
     }
-}
-
-/// The id of each piece, when the first has this one.
-pub fn numbered((client, mut clock): Id, pieces: &[Piece]) -> Vec<Id> {
-    let mut ids = Vec::new();
-    for piece in pieces {
-        ids.push((client, clock));
-        clock += piece.original.length();
-    }
-    ids
 }
 
 /// The client id for a copy of these pieces between these neighbours.

@@ -8,14 +8,15 @@ mod change;
 mod copy;
 mod others;
 mod output;
+mod piece;
 
 use std::collections::BTreeSet;
 
 pub use change::Change;
-use copy::{Piece, Position};
 pub use others::OthersWork;
 use output::Output;
 pub use output::{OpenRun, Reversal};
+use piece::{Piece, Position};
 
 use crate::index::{BlockIndex, SequenceId, Slot};
 use crate::update::IdRanges;

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use coroom_protocol::order::sorted;
 
 use super::change::{Change, Renaming};
-use super::copy::{Piece, Position, numbered};
+use super::piece::{Piece, Position, numbered};
 use crate::update::IdRanges;
 use crate::update::block::{Block, Id, Parent, Span};
 use crate::update::writer::write_update;
