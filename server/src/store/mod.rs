@@ -1,14 +1,7 @@
 //! Where rooms are kept: a trait for each subject, with Postgres and SQLite behind them. Every write is on disk when it
 //! returns.
 //!
-//! A new table takes:
-//!
-//! 1. a migration in each of `server/migrations/postgres/` and `server/migrations/sqlite/`;
-//! 2. its record in `model/`;
-//! 3. its trait in a file here, named in [`Store`];
-//! 4. its queries in the file of the same name in `sql/`. If its rows belong to a room, `delete` in `sql/rooms.rs`
-//!    must erase them;
-//! 5. its promises in the file of the same name in `tests/store_contract/`, and its methods in `tests/spy_store.rs`.
+//! CONTRIBUTING.md has the steps for a new table.
 
 mod database;
 mod events;

@@ -68,7 +68,9 @@ fn no_seed_breaks_a_promise() {
     let (first, past) = seeds.split_once("..").expect("COROOM_SEEDS is written as 0..1000");
     let mut counts: BTreeMap<&str, u64> = BTreeMap::new();
     let mut failed = Vec::new();
-    let drawn = first.parse().unwrap()..past.parse().unwrap();
+    let drawn: std::ops::Range<u64> = first.parse().unwrap()..past.parse().unwrap();
+    // A few seeds cannot be expected to meet every event.
+    let is_broad = drawn.end >= drawn.start + 1000;
     let basic = PINNED_BASIC.into_iter().map(|seed| (seed, Script::Basic));
     for (seed, script) in basic.chain(drawn.map(|seed| (seed, Script::Full))) {
         match std::panic::catch_unwind(|| World::run(seed, script)) {
@@ -78,9 +80,8 @@ fn no_seed_breaks_a_promise() {
     }
     assert_eq!(failed, [0; 0], "these seeds failed: run one alone with COROOM_SEEDS=7..8");
     println!("{counts:#?}");
-    assert_eq!(
-        MUST_OCCUR.into_iter().filter(|what| !counts.contains_key(what)).collect::<Vec<_>>(),
-        [""; 0],
-        "these never occurred"
-    );
+    if is_broad {
+        let missing: Vec<_> = MUST_OCCUR.into_iter().filter(|what| !counts.contains_key(what)).collect();
+        assert_eq!(missing, [""; 0], "these never occurred");
+    }
 }
