@@ -59,8 +59,9 @@ function writeBindings(name: string, module: string): void {
 function optimise(file: string): void {
   const features = wasmFeatures.map((feature) => `--enable-${feature}`);
   const strip = ["--strip-debug", "--strip-producers", "--strip-target-features"];
-  // Names put the copies of one generic function side by side, where gzip finds them alike.
-  run(process.execPath, [wasmOpt, "-Oz", "--reorder-functions-by-name", ...features, ...strip, file, "-o", file]);
+  // Names put the copies of one generic function side by side, where gzip finds them alike. Inlining would part them.
+  const forGzip = ["--one-caller-inline-max-function-size", "15", "--reorder-functions-by-name"];
+  run(process.execPath, [wasmOpt, "-Oz", ...forGzip, ...features, ...strip, file, "-o", file]);
 }
 
 /** A JavaScript module is the one kind of asset that every bundler and runtime loads without configuration. */

@@ -5,7 +5,7 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rm
 import { homedir, tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { checkout } from "../checkout.ts";
-import { TESTS_FEATURE, writeRustdocJson } from "../rustdoc-json.ts";
+import { writeRustdocJson } from "../rustdoc-json.ts";
 import type { Release } from "./list.ts";
 
 export interface BuiltRelease {
@@ -20,6 +20,8 @@ export interface BuiltRelease {
 const PACKAGE_FILES = ["package.json", "npm/dist", "npm/wasm"];
 /** The folders of a cargo profile that hold compiled dependencies. */
 const ARTIFACT_FOLDERS = [".fingerprint", "build", "deps"];
+/** Today's tests turn this on. A release that is built without it has to compile every user of tokio again. */
+const TESTS_FEATURE = ["--features", "tokio/test-util"];
 
 /** Gives a release's build. The first call on a machine makes it, which takes minutes. */
 export function buildRelease(release: Release): BuiltRelease {
@@ -68,9 +70,9 @@ function build({ version, commit }: Release, output: string): void {
     run("npm", "run", "build");
     for (const file of PACKAGE_FILES) cpSync(join(source, file), join(output, "package", file), { recursive: true });
     // With the examples and that feature, the dependencies are those that the end-to-end tests have compiled.
-    run("cargo", "build", "--locked", "-p", "coroom-relay", "--bins", "--examples", "--features", TESTS_FEATURE);
+    run("cargo", "build", "--locked", "-p", "coroom-relay", "--bins", "--examples", ...TESTS_FEATURE);
     cpSync(join(target, "debug/coroom-relay"), join(output, "coroom-relay"));
-    writeRustdocJson(source, join(output, "rustdoc"), env);
+    writeRustdocJson(source, join(output, "rustdoc"), env, TESTS_FEATURE);
   } finally {
     rmSync(source, { recursive: true, force: true });
   }

@@ -23,7 +23,7 @@ pub enum TransportEvent {
     Opened,
     Frame(Vec<u8>),
     Closed,
-    /// The listener trapped on a frame, with this fault.
+    /// Reading a frame, or acting on it, ended in this fault.
     Trapped(JsValue),
 }
 
@@ -44,17 +44,18 @@ impl Transport {
             Callback::new(move |argument| listener(event_of(argument)))
         };
         let on_open = callback(|_| TransportEvent::Opened);
-        let read_frame = callback(|frame| TransportEvent::Frame(frame.unchecked_into::<Uint8Array>().to_vec()));
+        let take_frame = callback(|frame| TransportEvent::Frame(frame.unchecked_into::<Uint8Array>().to_vec()));
         let on_close = callback(|_| TransportEvent::Closed);
         // Should yrs trap on someone's update, only a call that has gone through JavaScript comes back to say so.
-        let read_through_js: Function = read_frame.as_ref().clone().unchecked_into();
-        let on_frame = Callback::new(move |frame| {
-            if let Err(fault) = read_through_js.call1(&JsValue::UNDEFINED, &frame) {
+        let take_through_js: Function = take_frame.as_ref().clone().unchecked_into();
+        let on_frame = Callback::new(move |read: JsValue| {
+            let frame = read.unchecked_into::<Function>().call0(&JsValue::UNDEFINED);
+            if let Err(fault) = frame.and_then(|frame| take_through_js.call1(&JsValue::UNDEFINED, &frame)) {
                 listener(TransportEvent::Trapped(fault));
             }
         });
         let js = connect.call3(&JsValue::UNDEFINED, on_open.as_ref(), on_frame.as_ref(), on_close.as_ref()).ok()?;
-        Some(Self { js: js.unchecked_into(), _callbacks: [on_open, read_frame, on_frame, on_close] })
+        Some(Self { js: js.unchecked_into(), _callbacks: [on_open, take_frame, on_frame, on_close] })
     }
 
     /// The bytes are copied out of wasm memory, because a transport may write them later. A failure is ignored, since

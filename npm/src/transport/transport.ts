@@ -16,5 +16,7 @@ export interface Transport {
  * Starts one attempt to reach the relay, and may throw if it cannot. It returns at once, so a transport whose code is
  * loaded on demand does that before `onOpen`. The callbacks are called from a later task or microtask, never from
  * inside this function, `send` or `close`. The engine times out an attempt that stays silent, and makes the next.
+ *
+ * `onFrame` calls `read` at once for the frame's bytes. A fault in either stops the engine, and every room reports it.
  */
-export type Connect = (onOpen: () => void, onFrame: (frame: Uint8Array) => void, onClose: () => void) => Transport;
+export type Connect = (onOpen: () => void, onFrame: (read: () => Uint8Array) => void, onClose: () => void) => Transport;

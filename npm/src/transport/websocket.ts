@@ -13,7 +13,7 @@ export function webSocketTransport(Socket: NonNullable<ClientOptions["WebSocket"
     const socket = new Socket(url) as WebSocket & { terminate?(): void };
     socket.binaryType = "arraybuffer";
     socket.onopen = onOpen;
-    socket.onmessage = ({ data }) => onFrame(new Uint8Array(typeof data === "string" ? NOT_A_FRAME : data));
+    socket.onmessage = (event) => onFrame(() => bytesOf(event));
     socket.onclose = onClose;
     socket.onerror = onClose;
     return {
@@ -33,4 +33,8 @@ export function webSocketTransport(Socket: NonNullable<ClientOptions["WebSocket"
       },
     };
   };
+}
+
+function bytesOf({ data }: MessageEvent): Uint8Array {
+  return new Uint8Array(typeof data === "string" ? NOT_A_FRAME : data);
 }
