@@ -108,7 +108,8 @@ impl Reverter<'_> {
                 end.1 = block.span.end;
             }
             let run = Span::new(original, end.1 - copy.1);
-            if !self.shared.overlaps(run) {
+            // The peer's deletion may never have come: the relay drops an update that adds nothing to the room.
+            if !(self.circumstances.may_race && self.change.deleted.overlaps(run)) {
                 continue;
             }
             adopted.add(run);

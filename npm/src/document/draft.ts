@@ -11,6 +11,7 @@ import {
   isContainer,
   isLeaf,
   isXml,
+  type Leaf,
   type ListNode,
   type MapNode,
   type Node,
@@ -27,6 +28,7 @@ import {
   formatPath,
   isBytes,
   isPlainObject,
+  SPREAD_XML,
 } from "./values.js";
 import { ASSIGN, type Step, TEXT, type WireContainer, type WireOperation, withId } from "./wire.js";
 
@@ -35,8 +37,8 @@ export interface Recording {
   open: boolean;
   /** Each is made when the change has ended, since an assigned value may still be changed until then. */
   readonly operations: (() => WireOperation)[];
-  /** Each looks for writes to bytes, which no proxy can stand for, when the function has returned. */
-  readonly byteChecks: (() => void)[];
+  /** What drafts do when the function has returned, such as looking for writes to bytes, which no proxy can see. */
+  readonly lastSteps: (() => void)[];
   readonly lookalikes: Lookalikes;
   /** The draft of a node, or of an object or array of the application's. */
   draftOf(base: object, place?: Place): Draft;
@@ -172,7 +174,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     const copy = Object.preventExtensions(stored.slice());
     const slot = new Assigned(copy);
     this.slots.set(step, slot);
-    this.recording.byteChecks.push(() => {
+    this.recording.lastSteps.push(() => {
       const found = areSameBytes(copy, stored) ? undefined : this.find(slot, step);
       if (found !== undefined) this.#recordAssignment(found, slot);
     });
@@ -218,8 +220,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     if (!isWellFormed(value)) encodeValue(value, [...this.where(), step]);
     const source = this.recording.lookalikes.textReadingAs(value);
     const slot = this.slots.get(step);
-    // Typing another text's characters would leave its formatting behind, and give them this one's.
-    if (source && source.origin !== before.origin && (source.origin?.capture() || before.origin?.capture())) {
+    if (source && differsInFormatting(source, before)) {
       this.#replace(step, source);
     } else if (slot instanceof Assigned) {
       slot.value = before.retyped(value);
@@ -232,10 +233,33 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
   /** What is kept of a value that the application puts at a step, in the place of another slot or of none. */
   protected slotFor(value: unknown, step: Step, replaced: unknown): unknown {
     const { lookalikes } = this.recording;
+    const spreadXml = isPlainObject(value) && !drafts.has(value) && Reflect.get(value, SPREAD_XML);
+    if (spreadXml && lookalikes.xmlReadings.hasRivalIn(value, spreadXml as Map<Step, Leaf>)) this.refuseNull(step);
     const source = lookalikes.sourceOf(value, step);
-    if (!this.node) return source ?? value;
+    if (!this.node) {
+      if (!source && typeof step === "string") this.#awaitMove(step, value);
+      return source ?? value;
+    }
+    const lookalike = source ? undefined : lookalikes.lastReadingAs(value, step);
     const before = replaced instanceof Assigned ? replaced.before : nodeIn(replaced);
-    return new Assigned(source ?? value, before, source ? undefined : lookalikes.lastReadingAs(value, step));
+    const slot = new Assigned(source ?? value, before, lookalike);
+    if (lookalike)
+      lookalikes.whenRemoved(lookalike, () => Object.assign(slot, { value: lookalike, lookalike: undefined }));
+    return slot;
+  }
+
+  /** A key of the application's own object takes the leaf that its value reads as, if that leaf is removed. */
+  #awaitMove(key: string, value: unknown): void {
+    const { lookalikes } = this.recording;
+    const leaf = lookalikes.lastReadingAs(value, key);
+    if (!leaf) return;
+    lookalikes.whenRemoved(leaf, () => {
+      if (Object.is(this.slots.get(key), value)) this.slots.set(key, leaf);
+    });
+  }
+
+  protected refuseNull(step: Step): never {
+    this.refuse(step, "was given a null that may be any of several pieces of XML: move each before reading the next");
   }
 
   /** To be called before a slot is emptied. */
@@ -259,6 +283,11 @@ export function inspectable(target: object): object {
 
 function inspect(this: object): unknown {
   return (drafts.get(this) as Draft | undefined)?.contents();
+}
+
+/** If so, typing one text's characters into the other would leave its formatting behind, and give them the other's. */
+export function differsInFormatting(source: Leaf, target: Leaf): boolean {
+  return source.origin !== target.origin && Boolean(source.origin?.capture() || target.origin?.capture());
 }
 
 export function valueIn(slot: unknown): unknown {

@@ -20,6 +20,7 @@ import {
 } from "./tree.js";
 import { type Assigned, copies, type Drafted, formatPath, ownEntries, type Recogniser } from "./values.js";
 import type { Step } from "./wire.js";
+import { XmlReadings } from "./xml-readings.js";
 
 /** How many removed objects a later change can still spread, as when cutting and pasting. */
 const REMOVED_KEPT = 100;
@@ -31,36 +32,60 @@ interface Reading {
 }
 
 export class Lookalikes implements Recogniser {
+  readonly spreads: Spreads;
+  readonly xmlReadings = new XmlReadings();
   readonly #home: Home;
-  readonly #spreads: Spreads;
   /** By the value that they read as, in order. */
   readonly #readings = new Map<unknown, Reading[]>();
   #lastRead: Leaf | undefined;
   /** The leaves that were read and then removed, and have not been put back, by the value that they read as. */
   readonly #loose = new Map<unknown, Reading[]>();
+  /** XML that has been assigned elsewhere. Removing it next completes a move, and leaves nothing loose. */
+  readonly #copied = new Set<Leaf>();
+  /** What to do when a leaf is removed, for each place that was given what it reads as. */
+  readonly #pendingMoves = new Map<Leaf, (() => void)[]>();
   readonly #removed = new Set<Node>();
   readonly #slots = new Map<object, OwnSlots>();
 
   constructor(root: MapNode, home: Home) {
     this.#home = home;
-    this.#spreads = new Spreads(root, home);
+    this.spreads = new Spreads(root, home);
   }
 
   noteRead(draft: Drafted, step: Step, leaf: Leaf): void {
     this.#lastRead = leaf;
     addTo(this.#readings, leaf.value, { leaf, step: general(step) });
-    if (typeof step === "string") this.#spreads.noteRead(draft, step, leaf);
+    if (typeof step === "string") this.spreads.noteRead(draft, step, leaf);
   }
 
-  noteListed(draft: Drafted): void {
-    this.#spreads.noteListed(draft);
+  /** A null is being assigned to a key that holds `old`. Gives whether it is clear which XML that is, if any. */
+  placeNull(key: string, old: unknown): boolean {
+    const read = this.xmlReadings.under(key);
+    const [first] = read;
+    if (read.size > 1 || (first && isXml(old) && first !== old && first !== this.#lastRead)) return false;
+    if (first) this.xmlReadings.delete(first);
+    return true;
   }
 
   noteRemoved(step: Step, value: unknown): void {
     if (!isLeaf(value) && !isContainer(value)) return;
     this.#removed.add(value);
-    if (isLeaf(value) && this.#readings.get(value.value)?.findLast(({ leaf }) => leaf === value))
-      addTo(this.#loose, value.value, { leaf: value, step: general(step) });
+    if (!isLeaf(value)) return;
+    for (const complete of this.#pendingMoves.get(value)?.splice(0) ?? []) complete();
+    if (this.#copied.delete(value)) this.xmlReadings.delete(value);
+    else if (this.#isInHand(value, step)) addTo(this.#loose, value.value, { leaf: value, step: general(step) });
+  }
+
+  /** Whether the application has read this leaf, and may still put it somewhere. */
+  #isInHand(leaf: Leaf, step: Step): boolean {
+    if (isXml(leaf) && typeof step === "string") return this.xmlReadings.under(step).has(leaf);
+    return this.#readings.get(leaf.value)?.findLast((reading) => reading.leaf === leaf) !== undefined;
+  }
+
+  /** Calls `complete` once the leaf has been removed, which may be at once. */
+  whenRemoved(leaf: Leaf, complete: () => void): void {
+    if (this.#removed.has(leaf)) complete();
+    else addTo(this.#pendingMoves, leaf, complete);
   }
 
   /** The leaf that a primitive surely is: one that was removed, or one that was read under the same key or in a list. */
@@ -70,14 +95,24 @@ export class Lookalikes implements Recogniser {
     if (!last) return undefined;
     const loose = this.#loose.get(value) ?? [];
     const index = loose.findIndex((reading) => mayMoveTo(reading, step));
-    if (index >= 0) return loose.splice(index, 1)[0]?.leaf;
+    const moved = index >= 0 ? loose.splice(index, 1)[0]?.leaf : undefined;
+    if (moved) {
+      this.xmlReadings.delete(moved);
+      return moved;
+    }
     if (isTelling(value)) return readings?.findLast((reading) => reading.step === general(step))?.leaf;
-    return last.leaf === this.#lastRead && last.leaf !== except && last.step === general(step) ? last.leaf : undefined;
+    const isJustRead = last.leaf === this.#lastRead && last.leaf !== except && last.step === general(step);
+    return isJustRead ? this.#noteCopied(last.leaf) : undefined;
   }
 
   /** The leaf that a primitive is, if that is removed later. */
   lastReadingAs(value: unknown, step: Step): Leaf | undefined {
-    return this.#readings.get(value)?.findLast((reading) => mayMoveTo(reading, step))?.leaf;
+    return this.#noteCopied(this.#readings.get(value)?.findLast((reading) => mayMoveTo(reading, step))?.leaf);
+  }
+
+  #noteCopied(leaf: Leaf | undefined): Leaf | undefined {
+    if (isXml(leaf)) this.#copied.add(leaf);
+    return leaf;
   }
 
   textReadingAs(value: string): Leaf | undefined {
@@ -112,7 +147,7 @@ export class Lookalikes implements Recogniser {
       let leaves: Map<Step, Leaf> | undefined;
       if (node) leaves = new Map([...entriesOf(node)].filter((entry): entry is [Step, Leaf] => isLeaf(entry[1])));
       else if (Array.isArray(container)) leaves = this.#leavesOfArray(container, before);
-      else leaves = this.#spreads.leavesOf(container, before);
+      else leaves = this.#leavesOfObject(container, before);
       if (!leaves)
         throw invalid(
           `${formatPath(path())} has a null that may be any of several pieces of XML: move or spread the draft's own`,
@@ -121,6 +156,12 @@ export class Lookalikes implements Recogniser {
       this.#slots.set(container, slots);
     }
     return slots;
+  }
+
+  /** Absent if it is unclear whose XML the object has. */
+  #leavesOfObject(object: object, before: Node | undefined): Map<Step, Leaf> | undefined {
+    const leaves = this.spreads.leavesOf(object, before);
+    return leaves && !this.xmlReadings.hasRivalIn(object, leaves) ? leaves : undefined;
   }
 
   /** For an array that `filter`, `map` or a spread may have made from a list of texts or XML. Absent if unclear. */
@@ -137,7 +178,7 @@ export class Lookalikes implements Recogniser {
       const pools = [[...new Set<Node>(read)], oldItems.get(value) ?? []];
       const exact = pools.find((pool) => pool.length === indexes.length);
       if (!exact && pools.flat().some(isXml)) return undefined;
-      const text = typeof value === "string" && (pools.flat().find(isLeaf) ?? this.#spreads.listedText(value));
+      const text = typeof value === "string" && (pools.flat().find(isLeaf) ?? this.spreads.listedText(value));
       for (const [nth, index] of indexes.entries()) {
         const leaf = exact ? exact[nth] : text;
         if (isLeaf(leaf)) leaves.set(index, leaf);

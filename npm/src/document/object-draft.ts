@@ -1,13 +1,27 @@
-import { Draft, inspectable, valueIn } from "./draft.js";
+import { Draft, differsInFormatting, inspectable, valueIn } from "./draft.js";
 import type { KeyedSlots } from "./slots.js";
-import { OpaqueNode } from "./tree.js";
+import { child, isLeaf, isXml, type Leaf, OpaqueNode, shown } from "./tree.js";
 import { SPREAD_XML } from "./values.js";
 import { REMOVE, type Step } from "./wire.js";
+
+/** What has been assigned to one draft. */
+interface Assignments {
+  /** The first and the last value of each key: `Object.assign` may take defaults before an object, or overrides after. */
+  first: Map<Step, unknown>;
+  last: Map<Step, unknown>;
+  /** The keys that were given a null which may stand for several pieces of XML, and were left as they are. */
+  unclear: Set<string>;
+  /** Whether a draft or its spread was assigned whole, which names its XML. */
+  isXmlKnown: boolean;
+}
 
 export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<object> {
   /** `JSON.stringify` is about to list the keys, which unlike a spread makes no new object. */
   #isBeingSerialised = false;
   #spreadXml: Map<Step, OpaqueNode> | undefined;
+  /** The XML that is about to be read because the keys were listed, and what for. */
+  #listing: { keys: Set<Step>; isSpread: boolean } | undefined;
+  #assignments: Assignments | undefined;
 
   protected target(): object {
     return inspectable({});
@@ -18,10 +32,21 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   }
 
   get(target: object, key: string | symbol): unknown {
-    if (typeof key === "string" && this.slots.has(key)) return this.read(key);
+    if (typeof key === "string" && this.#assignments?.unclear.has(key)) this.refuseNull(key);
+    if (typeof key === "string" && this.slots.has(key)) return this.#readKey(key);
     if (key === SPREAD_XML) return this.#spreadXml;
     if (key === "toJSON") this.#isBeingSerialised = true;
     return key === "__proto__" ? undefined : Reflect.get(target, key);
+  }
+
+  #readKey(key: string): unknown {
+    const value = this.read(key);
+    const xml = value === null && this.#valueAt(key);
+    if (isXml(xml)) {
+      const listing = this.#listing?.keys.delete(key) ? this.#listing : undefined;
+      if (!listing || listing.isSpread) this.recording.lookalikes.xmlReadings.add(key, xml, !listing);
+    }
+    return value;
   }
 
   has(target: object, key: string | symbol): boolean {
@@ -29,7 +54,9 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   }
 
   ownKeys(): (string | symbol)[] {
-    if (!this.#isBeingSerialised) this.recording.lookalikes.noteListed(this);
+    for (const key of this.#assignments?.unclear ?? []) this.refuseNull(key);
+    const isSpread = !this.#isBeingSerialised;
+    if (isSpread) this.recording.lookalikes.spreads.noteListed(this);
     this.#isBeingSerialised = false;
     const keys = this.slots.steps() as string[];
     this.#spreadXml = undefined;
@@ -37,6 +64,7 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
       const value = valueIn(this.slots.get(key));
       if (value instanceof OpaqueNode) this.#spreadXml = (this.#spreadXml ?? new Map()).set(key, value);
     }
+    this.#listing = this.#spreadXml && { keys: new Set(this.#spreadXml.keys()), isSpread };
     return this.#spreadXml ? [...keys, SPREAD_XML] : keys;
   }
 
@@ -47,9 +75,65 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   }
 
   set(_: object, key: string | symbol, value: unknown): boolean {
-    if (key !== SPREAD_XML)
-      this.assign(typeof key === "string" ? key : this.refuse(key, "has a symbol for a key"), value);
+    if (typeof key === "string") this.#assignKey(key, value);
+    else if (key === SPREAD_XML) this.#assignXml(value as Map<string, OpaqueNode>);
+    else this.refuse(key, "has a symbol for a key");
     return true;
+  }
+
+  #assignKey(key: string, value: unknown): void {
+    const { first, last, unclear } = this.#assignments ?? this.#startAssignments();
+    if (!first.has(key)) first.set(key, value);
+    last.set(key, value);
+    if (value === null && !this.recording.lookalikes.placeNull(key, this.#valueAt(key))) {
+      this.checkOpen();
+      unclear.add(key);
+    } else {
+      this.assign(key, value);
+    }
+  }
+
+  #startAssignments(): Assignments {
+    const assignments: Assignments = { first: new Map(), last: new Map(), unclear: new Set(), isXmlKnown: false };
+    this.recording.lastSteps.push(() => this.#finishAssignments(assignments));
+    this.#assignments = assignments;
+    return assignments;
+  }
+
+  /** `Object.assign` from a draft or its spread ends by saying which XML the nulls were. */
+  #assignXml(source: Map<string, OpaqueNode>): void {
+    const [assignments, { xmlReadings }] = [this.#assignments, this.recording.lookalikes];
+    if (!assignments) return;
+    assignments.isXmlKnown = true;
+    for (const [key, xml] of source) {
+      if (!Object.is(assignments.last.get(key), xml.value) || xmlReadings.hasRival(key, xml)) continue;
+      assignments.unclear.delete(key);
+      xmlReadings.delete(xml);
+      this.assign(key, xml);
+    }
+  }
+
+  /** `Object.assign` from a snapshot says nothing, so its source is the object whose every entry was assigned. */
+  #finishAssignments({ first, last, unclear, isXmlKnown }: Assignments): void {
+    for (const key of unclear) this.refuseNull(key);
+    if (isXmlKnown || last.size < 2) return;
+    const { spreads } = this.recording.lookalikes;
+    let sources = spreads.leavesAmong(last, this.node);
+    if (sources.length === 0 && [...first].some(([key, value]) => last.get(key) !== value))
+      sources = spreads.leavesAmong(first, this.node);
+    for (const [key, leaf] of sources[0] ?? []) this.#restoreLeaf(key, leaf, sources.length > 1);
+  }
+
+  /** Puts a text or XML in the place of the string or null that it was assigned as. */
+  #restoreLeaf(key: Step, leaf: Leaf, hasRival: boolean): void {
+    const now = this.#valueAt(key);
+    if (!Object.is(shown(now), leaf.value)) return;
+    if (isXml(leaf) && (isXml(now) ? now === child(this.node, key) : hasRival)) this.refuseNull(key);
+    if (!isLeaf(now) || (typeof now.value === "string" && differsInFormatting(leaf, now))) this.assign(key, leaf);
+  }
+
+  #valueAt(key: Step): unknown {
+    return valueIn(this.slots.get(key));
   }
 
   deleteProperty(_: object, key: string | symbol): boolean {

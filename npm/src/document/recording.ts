@@ -26,10 +26,10 @@ export function record(root: MapNode, home: Home, edit: (draft: never) => unknow
     }
     return draft;
   };
-  const recording: Recording = { open: true, operations: [], byteChecks: [], lookalikes, draftOf };
+  const recording: Recording = { open: true, operations: [], lastSteps: [], lookalikes, draftOf };
   try {
     checkFinished(edit(draftOf(root).proxy as never));
-    for (const check of recording.byteChecks) check();
+    for (const step of recording.lastSteps) step();
   } finally {
     recording.open = false;
   }

@@ -160,6 +160,18 @@ export class Spreads {
     this.#listed.add(draft);
   }
 
+  /**
+   * The texts and XML of each other object of the document whose entries are all among these, as after `Object.assign`
+   * from a snapshot. There are two if those read the same.
+   */
+  leavesAmong(entries: Values, target: Node | undefined): Map<Step, Leaf>[] {
+    if (![...entries].some(([key, value]) => this.#home.leafSteps.has(key) && isShown(value))) return [];
+    const values: Values = new Map([...entries].map(([key, value]) => [key, baseOf(value)]));
+    return this.#searchDocument(values, target)
+      .filter(({ holder, equal }) => holder.base !== target && equal > 1 && equal === holder.values.size)
+      .map(({ holder }) => holder.leaves);
+  }
+
   /** The texts and XML in a new object, which takes the place of `before`. Absent if it is unclear whose XML it has. */
   leavesOf(object: object, before: Node | undefined): Map<Step, Leaf> | undefined {
     const spreadXml = (object as { [SPREAD_XML]?: Map<Step, Leaf> })[SPREAD_XML];

@@ -35,8 +35,8 @@ export class Assigned {
   value: unknown;
   /** What it took the place of. */
   readonly before: Node | undefined;
-  /** A text or XML that reads the same, and that this is if the change goes on to remove that. */
-  readonly lookalike: Leaf | undefined;
+  /** A text or XML that reads the same, and that this becomes if the change goes on to remove that. */
+  lookalike: Leaf | undefined;
 
   constructor(value: unknown, before?: Node, lookalike?: Leaf) {
     this.value = value;

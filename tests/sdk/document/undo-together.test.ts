@@ -154,6 +154,14 @@ describe("what two people delete at once, and both bring back, is there once", (
     "a number": 2,
   };
   const remove = (room: Room) => room.change((doc) => void doc.items.splice(1, 1));
+  /** The second deletion to reach the relay adds nothing, so only one of the two hears of the other's. */
+  async function undoInTurn(pair: Pair<object>, first: Room, second: Room): Promise<void> {
+    [pair.ada, pair.bob].forEach(remove);
+    await inStep(first, second);
+    first.undo();
+    await inStep(first, second);
+    second.undo();
+  }
   const ORDERS = {
     "before they hear from each other": (pair: Pair<object>) =>
       concurrently(pair, () => {
@@ -166,12 +174,8 @@ describe("what two people delete at once, and both bring back, is there once", (
       await concurrently(pair, () => [pair.ada, pair.bob].forEach(remove));
       await concurrently(pair, () => [pair.ada.undo(), pair.bob.undo()]);
     },
-    "one after the other": async (pair: Pair<object>) => {
-      await concurrently(pair, () => [pair.ada, pair.bob].forEach(remove));
-      pair.ada.undo();
-      await inStep(pair.ada, pair.bob);
-      pair.bob.undo();
-    },
+    "one after the other": (pair: Pair<object>) => undoInTurn(pair, pair.ada, pair.bob),
+    "in the other order": (pair: Pair<object>) => undoInTurn(pair, pair.bob, pair.ada),
   };
 
   describe.each(Object.entries(ORDERS))("when they undo %s", (_, play) => {

@@ -84,6 +84,24 @@ const CARD_EDITS: Record<string, Edit> = {
     Object.assign(doc.copy, doc.byId.k);
     Object.assign(doc.todo[0], doc.todo[1]);
   },
+  "Object.assign from spreads that were all made first": ({ todo }) => {
+    for (const [nth, card] of todo.map(moved).entries()) Object.assign(todo[nth], card);
+  },
+  "Object.assign that swaps two cards": ({ todo }) => {
+    const [first, second] = [{ ...todo[0] }, { ...todo[1] }];
+    Object.assign(todo[0], second);
+    Object.assign(todo[1], first);
+  },
+  "Object.assign from a snapshot": (doc, before) => {
+    Object.assign(doc.byId, before.todo[1]);
+    doc.todo.splice(1, 1);
+  },
+  "Object.assign from a snapshot, with defaults or overrides": (doc, before) => {
+    Object.assign(doc, { first: {}, second: {} });
+    Object.assign(doc.first, { x: 5 }, before.todo[0]);
+    Object.assign(doc.second, before.todo[1], { x: 5 });
+  },
+  "writing back a snapshot": ({ todo }, before) => Object.assign(todo[1], before.todo[1], { x: 5 }),
   "writing back what was read": ({ byId }) => Object.assign(byId.k, { ...byId.k }),
 };
 
@@ -100,6 +118,29 @@ const LEAF_EDITS: Record<string, Edit> = {
     k.content = k.body;
     delete k.body;
   },
+  "XML that is swapped by moves": ({ todo: [a, b] }) => {
+    a.spare = a.body;
+    delete a.body;
+    a.body = b.body;
+    delete b.body;
+    b.body = a.spare;
+    delete a.spare;
+  },
+  "XML under a new key in every card": ({ todo }) => {
+    for (const card of todo) {
+      card.content = card.body;
+      delete card.body;
+    }
+  },
+  "XML that is copied and then removed, twice": ({ pages, done }) => {
+    for (const index of [2, 0]) {
+      done.push(pages[index]);
+      pages.splice(index, 1);
+    }
+  },
+  "XML that each card writes back": ({ todo }) => {
+    for (const card of todo) Object.assign(card, { body: card.body });
+  },
   "a text under a new key": (doc) => {
     doc.heading = doc.byId.k.title;
     delete doc.byId.k.title;
@@ -110,6 +151,19 @@ const LEAF_EDITS: Record<string, Edit> = {
   "texts of a snapshot": (doc, before) => (doc.copy = before.lines.slice(1)),
 };
 
+const UNCLEAR_EDITS: Record<string, Edit> = {
+  "a swap": ({ todo: [a, b] }) => ([a.body, b.body] = [b.body, a.body]),
+  "two copies at once": ({ todo: [a, b], byId }) => ([byId.body, byId.k.body] = [a.body, b.body]),
+  "a copy from a variable": ({ todo: [a, b] }) => {
+    const { body, title } = b;
+    Object.assign(a, { body, title });
+  },
+  "a literal with parts of two cards": ({ todo: [a, b], done }) => done.push({ title: a.title, body: b.body }),
+  "a spread with another card's": ({ todo }) => (todo[0] = { ...todo[0], body: todo[1].body }),
+  "Object.assign of such a spread": ({ todo }) => Object.assign(todo[0], { ...todo[0], body: todo[1].body }),
+  "Object.assign of another card's snapshot": ({ todo }, before) => Object.assign(todo[0], before.todo[1]),
+};
+
 function moved(card: Untyped): Untyped {
   return { ...card, x: card.x + 1 };
 }
@@ -117,6 +171,13 @@ function moved(card: Untyped): Untyped {
 describe("in a draft", () => {
   test.each(Object.entries({ ...CARD_EDITS, ...LEAF_EDITS }))("%s keeps everything", async (_, edit) => {
     await expectKept(await board(), edit);
+  });
+
+  test.each(Object.entries(UNCLEAR_EDITS))("XML that cannot be told apart is refused: %s", async (_, edit) => {
+    const { ada } = await board();
+    const [snapshot, before] = [ada.doc.get(), seenByYjs(ada)];
+    expect(() => ada.change((doc) => edit(doc, snapshot))).toThrow(coded("invalid", "several pieces of XML"));
+    expect(seenByYjs(ada)).toStrictEqual(before);
   });
 
   test("a snapshot that one change removes and a later one puts back keeps everything", async () => {
