@@ -236,10 +236,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     const spreadXml = isPlainObject(value) && !drafts.has(value) && Reflect.get(value, SPREAD_XML);
     if (spreadXml && lookalikes.xmlReadings.hasRivalIn(value, spreadXml as Map<Step, Leaf>)) this.refuseNull(step);
     const source = lookalikes.sourceOf(value, step);
-    if (!this.node) {
-      if (!source && typeof step === "string") this.#awaitMove(step, value);
-      return source ?? value;
-    }
+    if (!this.node) return source ?? (typeof step === "string" ? this.#ownSlotFor(value, step) : value);
     const lookalike = source ? undefined : lookalikes.lastReadingAs(value, step);
     const before = replaced instanceof Assigned ? replaced.before : nodeIn(replaced);
     const slot = new Assigned(source ?? value, before, lookalike);
@@ -248,14 +245,16 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     return slot;
   }
 
-  /** A key of the application's own object takes the leaf that its value reads as, if that leaf is removed. */
-  #awaitMove(key: string, value: unknown): void {
+  /** A key of the application's own object takes the leaf that its value reads as, once that leaf is removed. */
+  #ownSlotFor(value: unknown, key: string): unknown {
     const { lookalikes } = this.recording;
     const leaf = lookalikes.lastReadingAs(value, key);
-    if (!leaf) return;
+    if (!leaf) return value;
+    if (lookalikes.wasRemoved(leaf)) return leaf;
     lookalikes.whenRemoved(leaf, () => {
       if (Object.is(this.slots.get(key), value)) this.slots.set(key, leaf);
     });
+    return value;
   }
 
   protected refuseNull(step: Step): never {

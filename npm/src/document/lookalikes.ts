@@ -82,6 +82,10 @@ export class Lookalikes implements Recogniser {
     return this.#readings.get(leaf.value)?.findLast((reading) => reading.leaf === leaf) !== undefined;
   }
 
+  wasRemoved(leaf: Leaf): boolean {
+    return this.#removed.has(leaf);
+  }
+
   /** Calls `complete` once the leaf has been removed, which may be at once. */
   whenRemoved(leaf: Leaf, complete: () => void): void {
     if (this.#removed.has(leaf)) complete();

@@ -18,11 +18,17 @@ struct Thread {
     stat: File,
     /// The kernel function in which it sleeps. Not every kernel says.
     wchan: Option<File>,
+    has_named_a_function: bool,
 }
 
 impl OtherThreads {
     /// Only on Linux is the answer exact.
     pub fn any_working(&mut self) -> bool {
+        // One look can miss work that passes from a thread not yet looked at to one that has been.
+        self.look() || self.look()
+    }
+
+    fn look(&mut self) -> bool {
         let Ok(listing) = fs::read_dir("/proc/self/task") else {
             std::thread::sleep(GRACE);
             return false;
@@ -48,15 +54,21 @@ impl OtherThreads {
 impl Thread {
     fn open(entry: &DirEntry) -> io::Result<Self> {
         let open = |name| File::open(entry.path().join(name));
-        Ok(Self { stat: open("stat")?, wchan: open("wchan").ok() })
+        Ok(Self { stat: open("stat")?, wchan: open("wchan").ok(), has_named_a_function: false })
     }
 
     /// `None` once it has ended.
-    fn is_working(&self) -> Option<bool> {
+    fn is_working(&mut self) -> Option<bool> {
         // The state follows the name, which is in brackets.
         let is_asleep = start_of(&self.stat)?.rsplit_once(") ")?.1.starts_with('S');
-        // SQLite waits for another connection's lock in timed sleeps.
-        Some(!is_asleep || self.wchan.as_ref().and_then(start_of).is_some_and(|wchan| wchan.contains("nanosleep")))
+        let function = self.wchan.as_ref().and_then(start_of).filter(|function| function != "0");
+        self.has_named_a_function |= function.is_some();
+        Some(match function {
+            // SQLite waits for another connection's lock in timed sleeps.
+            Some(function) => !is_asleep || function.contains("nanosleep"),
+            // It has woken since its state was read, or has not quite gone to sleep.
+            None => !is_asleep || self.has_named_a_function,
+        })
     }
 }
 

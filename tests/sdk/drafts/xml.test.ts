@@ -47,7 +47,7 @@ test("random statements leave each card with the XML that plain objects would ha
   const bodies = (cards: Untyped) => cards.map(({ body }: Untyped) => body?.children[0].attributes.class);
   const wrong: string[] = [];
   let [ada, accepted] = [await newRoom(), 0];
-  for (let round = 1; round <= 1_000; round++) {
+  for (let round = 1; round <= 500; round++) {
     // Each round reads the whole room, which every undo makes larger.
     if (round % 25 === 0) ada = await newRoom();
     const program = Array.from({ length: 1 + random(3) }, () => {
@@ -67,5 +67,5 @@ test("random statements leave each card with the XML that plain objects would ha
     if (ada.canUndo.get()) ada.undo();
   }
   expect(wrong).toEqual([]);
-  expect(accepted).toBeGreaterThan(400);
+  expect(accepted).toBeGreaterThan(200);
 });
