@@ -59,8 +59,14 @@ function writeBindings(name: string, module: string): void {
 function optimise(file: string): void {
   const features = wasmFeatures.map((feature) => `--enable-${feature}`);
   const strip = ["--strip-debug", "--strip-producers", "--strip-target-features"];
-  // Names put the copies of one generic function side by side, where gzip finds them alike. Inlining would part them.
-  const forGzip = ["--one-caller-inline-max-function-size", "15", "--reorder-functions-by-name"];
+  // These make the module larger and its download smaller. Names put the copies of one generic function side by side,
+  // where gzip finds them alike, and inlining or merging them would hide that likeness.
+  const forGzip = [
+    "--one-caller-inline-max-function-size=15",
+    "--skip-pass=merge-similar-functions",
+    "--skip-pass=local-cse",
+    "--reorder-functions-by-name",
+  ];
   run(process.execPath, [wasmOpt, "-Oz", ...forGzip, ...features, ...strip, file, "-o", file]);
 }
 
