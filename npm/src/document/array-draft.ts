@@ -2,7 +2,7 @@ import { Draft, inspectable, valueIn } from "./draft.js";
 import type { IndexedSlots } from "./slots.js";
 import { plain, sourceOf } from "./snapshot.js";
 import { isContainer, isIndex, shown } from "./tree.js";
-import { Assigned, baseOf, copies, encodeValue } from "./values.js";
+import { Assigned, baseOf, copies, drafts, encodeValue } from "./values.js";
 import { REARRANGE, SPLICE, type Step, type WireValue } from "./wire.js";
 
 /** An array that is still the application's own may have holes for a while, as long as they are filled in the end. */
@@ -164,6 +164,8 @@ export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<obje
 function matcherFor(wanted: object): (item: unknown) => boolean {
   const [base, isSnapshot] = [baseOf(wanted), sourceOf(wanted) !== undefined];
   if (base === wanted && Object.isFrozen(wanted)) return (item) => baseOf(item) === wanted || isViewOf(wanted, item);
+  // A part of a snapshot that was put in beside the draft that it shows is a copy, and another item.
+  if (drafts.has(wanted) && isContainer(base)) return (item) => item === wanted || item === base;
   const id = isSnapshot && isContainer(base) ? base.id : undefined;
   return (item) => {
     const own = baseOf(item);

@@ -57,6 +57,8 @@ class Likeness {
   readonly equal: number;
   /** Whether the new object has each of the holder's keys. */
   readonly covers: boolean;
+  /** Whether the new object would get any text or XML from it. */
+  readonly givesLeaves: boolean;
   readonly isSure: boolean;
   /** Whether no other holder need be looked at. */
   readonly isFinal: boolean;
@@ -84,6 +86,7 @@ class Likeness {
     this.holder = holder;
     this.equal = equal;
     this.covers = covers;
+    this.givesLeaves = covers || equalLeaves > 0;
     this.isSure =
       (hasEqualText && holder.wasRead) ||
       (hasItsShape && (hasEqualText || isLinked)) ||
@@ -231,7 +234,8 @@ export class Spreads {
         : undefined;
     if (isFirst && inPlace?.isFinal && inPlace.holder.leaves.size > 0 && (!read || inPlace.rank > read.rank))
       return [inPlace];
-    if (read) return [read];
+    // A draft that has changed since a snapshot of it was spread may have nothing left to give.
+    if (read?.givesLeaves) return [read];
 
     const isKeyOfLeaves = ([key, value]: [Step, unknown]): boolean => this.#home.leafSteps.has(key) && isShown(value);
     const found = [...values].some(isKeyOfLeaves) ? this.#searchDocument(values, before) : [];
