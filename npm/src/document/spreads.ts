@@ -168,7 +168,7 @@ export class Spreads {
    * from a snapshot. There are two if those read the same.
    */
   leavesAmong(entries: Values, target: Node | undefined): Map<Step, Leaf>[] {
-    if (![...entries].some(([key, value]) => this.#home.leafSteps.has(key) && isShown(value))) return [];
+    if (!this.#hasKeyOfLeaves(entries)) return [];
     const values: Values = new Map([...entries].map(([key, value]) => [key, baseOf(value)]));
     return this.#searchDocument(values, target)
       .filter(({ holder, equal }) => holder.base !== target && equal > 1 && equal === holder.values.size)
@@ -218,6 +218,11 @@ export class Spreads {
     return this.#listedTexts.get(value);
   }
 
+  /** Without such an entry, a search of the document would find no text or XML to give. */
+  #hasKeyOfLeaves(values: Values): boolean {
+    return [...values].some(([key, value]) => this.#home.leafSteps.has(key) && isShown(value));
+  }
+
   #mayBeLeaf(key: string, value: unknown): boolean {
     if (!isShown(value)) return false;
     return this.#home.leafSteps.has(key) || this.#read.size > 0 || isLeaf(this.#root.entries.get(key));
@@ -237,8 +242,7 @@ export class Spreads {
     // A draft that has changed since a snapshot of it was spread may have nothing left to give.
     if (read?.givesLeaves) return [read];
 
-    const isKeyOfLeaves = ([key, value]: [Step, unknown]): boolean => this.#home.leafSteps.has(key) && isShown(value);
-    const found = [...values].some(isKeyOfLeaves) ? this.#searchDocument(values, before) : [];
+    const found = this.#hasKeyOfLeaves(values) ? this.#searchDocument(values, before) : [];
     if (found.length > 0) return found;
     if (isFirst && inPlace?.isPlausible && inPlace.holder.leaves.size > 0) return [inPlace];
     for (const [base, holder] of isFirst ? this.#spread : []) {

@@ -10,8 +10,9 @@ export class XmlReadings {
   readonly #named = new Map<Step, Set<Leaf>>();
 
   add(key: string, xml: Leaf, isNamed: boolean): void {
-    for (const byKey of [this.#all, this.#named]) byKey.set(key, (byKey.get(key) ?? new Set<Leaf>()).add(xml));
-    if (!isNamed) this.#named.get(key)?.delete(xml);
+    this.#all.set(key, (this.#all.get(key) ?? new Set<Leaf>()).add(xml));
+    if (isNamed) this.#named.set(key, (this.#named.get(key) ?? new Set<Leaf>()).add(xml));
+    else this.#named.get(key)?.delete(xml);
   }
 
   delete(xml: Leaf): void {
