@@ -174,6 +174,12 @@ describe("what two people delete at once, and both bring back, is there once", (
       await concurrently(pair, () => [pair.ada, pair.bob].forEach(remove));
       await concurrently(pair, () => [pair.ada.undo(), pair.bob.undo()]);
     },
+    "one after the other, having deleted it while apart": async (pair: Pair<object>) => {
+      await concurrently(pair, () => [pair.ada, pair.bob].forEach(remove));
+      pair.ada.undo();
+      await inStep(pair.ada, pair.bob);
+      pair.bob.undo();
+    },
     "one after the other": (pair: Pair<object>) => undoInTurn(pair, pair.ada, pair.bob),
     "in the other order": (pair: Pair<object>) => undoInTurn(pair, pair.bob, pair.ada),
   };
