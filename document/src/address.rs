@@ -6,14 +6,14 @@ use yrs::{Any, Array, Map, Out, ReadTxn, TransactionMut, WriteTxn};
 
 use crate::ids::ValueId;
 use crate::layout::DATA_ROOT;
-use crate::value::{Value, is_readable_list};
+use crate::value::{Value, is_readable_array};
 
 /// One level of a path.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     /// An entry of a map.
     Key(String),
-    /// An item of a list.
+    /// An item of an array.
     Index(u32),
 }
 
@@ -26,7 +26,7 @@ impl std::fmt::Display for Step {
     }
 }
 
-/// A map, list or text, named by its path and, where that is known, by its identity. The default is `doc` itself.
+/// A map, array or text, named by its path and, where that is known, by its identity. The default is `doc` itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Address {
     /// The name of a root text, or `None` for `doc` and what is in it.
@@ -106,7 +106,7 @@ impl Address {
 pub(crate) fn child<T: ReadTxn>(txn: &T, parent: &Out, step: &Step) -> Option<Out> {
     match (parent, step) {
         (Out::YMap(map), Step::Key(key)) => map.get(txn, key),
-        (Out::YArray(list), &Step::Index(index)) if index < list.len(txn) && is_readable_list(txn, list) => {
+        (Out::YArray(list), &Step::Index(index)) if index < list.len(txn) && is_readable_array(txn, list) => {
             list.get(txn, index)
         }
         (Out::Any(Any::Map(entries)), Step::Key(key)) => entries.get(key).cloned().map(Out::Any),
@@ -123,7 +123,7 @@ fn path_to<T: ReadTxn>(txn: &T, parent: &Out, id: ValueId, depth: u32) -> Option
     let children: Vec<(Step, Out)> = match parent {
         _ if depth > Limits::MAX_NESTING => return None,
         Out::YMap(map) => map.iter(txn).map(|(key, item)| (Step::Key(key.into()), item)).collect(),
-        Out::YArray(list) if is_readable_list(txn, list) => (0..).map(Step::Index).zip(list.iter(txn)).collect(),
+        Out::YArray(list) if is_readable_array(txn, list) => (0..).map(Step::Index).zip(list.iter(txn)).collect(),
         _ => return None,
     };
     for (step, item) in children {

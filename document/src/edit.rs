@@ -6,16 +6,16 @@ use yrs::{Array, Map, Out, Text, TransactionMut};
 use crate::address::Address;
 use crate::value::{Value, insert_letters};
 
-/// One change to one map, list or text.
+/// One change to one map, array or text.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Edit {
-    /// The map, list or text.
+    /// The map, array or text.
     pub address: Address,
     /// What happens to it.
     pub action: Action,
 }
 
-/// What Yjs can do to a map, a list or a text.
+/// What Yjs can do to a map, an array or a text.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     /// Writes an entry of a map.
@@ -30,7 +30,7 @@ pub enum Action {
         /// The entry's key.
         key: String,
     },
-    /// Replaces a run of a list's items.
+    /// Replaces a run of an array's items.
     Splice {
         /// Where the run starts.
         index: u32,
@@ -87,7 +87,7 @@ impl Edit {
         true
     }
 
-    /// Checks how many levels of maps and lists the document would have here, `doc` itself not counted.
+    /// Checks how many levels of maps and arrays the document would have here, `doc` itself not counted.
     pub fn check_depth(&self, limit: u32) -> Result<(), Error> {
         let added = match &self.action {
             Action::Set { value, .. } => value.depth(),
@@ -105,7 +105,7 @@ impl Edit {
     pub fn encoded_bound(&self) -> usize {
         match &self.action {
             Action::Set { key, value } => key.len() + value.encoded_bound(),
-            Action::Splice { insert, .. } => Value::list_bound(insert),
+            Action::Splice { insert, .. } => Value::array_bound(insert),
             Action::Type { insert, .. } if !insert.is_empty() => Value::text("").encoded_bound() + insert.len(),
             Action::Delete { .. } | Action::Type { .. } => 0,
         }

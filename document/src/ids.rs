@@ -33,7 +33,7 @@ pub(crate) fn derived_id(digest: u64) -> u64 {
     DERIVED_IDS.start + digest % (DERIVED_IDS.end - DERIVED_IDS.start)
 }
 
-/// The identity of a map, list or text: the same on every peer, and for as long as that value is in the document,
+/// The identity of a map, array or text: the same on every peer, and for as long as that value is in the document,
 /// however its path changes. A copy has another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ValueId {

@@ -41,7 +41,7 @@ fn mark_texts(value: &mut Value, keys: &[String]) -> Option<()> {
     };
     let mut children: Vec<(String, &mut Value)> = match value {
         Value::Map { entries, .. } => entries.iter_mut().map(|(key, item)| (key.clone(), item)).collect(),
-        Value::List { items, .. } => {
+        Value::Array { items, .. } => {
             items.iter_mut().enumerate().map(|(index, item)| (index.to_string(), item)).collect()
         }
         _ => return None,
@@ -63,7 +63,7 @@ pub fn to_json(value: Value) -> Json {
         Value::Number(number) => number.into(),
         Value::String(text) | Value::Text { content: text, .. } => text.into(),
         Value::Bytes(bytes) => STANDARD.encode(bytes).into(),
-        Value::List { items, .. } => items.into_iter().map(to_json).collect(),
+        Value::Array { items, .. } => items.into_iter().map(to_json).collect(),
         Value::Map { entries, .. } => entries.into_iter().map(|(key, item)| (key, to_json(item))).collect(),
     }
 }
@@ -82,7 +82,7 @@ pub(crate) fn from_json(json: Json) -> Result<Value, Error> {
             }
         },
         Json::String(text) => Value::String(text),
-        Json::Array(items) => Value::list(items.into_iter().map(from_json).collect::<Result<_, _>>()?),
+        Json::Array(items) => Value::array(items.into_iter().map(from_json).collect::<Result<_, _>>()?),
         Json::Object(entries) => Value::map(
             entries.into_iter().map(|(key, item)| Ok((key, from_json(item)?))).collect::<Result<_, Error>>()?,
         ),

@@ -8,10 +8,10 @@ use crate::diff::{self, Replacement};
 use crate::edit::{Action, Edit};
 use crate::value::Value;
 
-/// One thing that an author did to one map, list or text.
+/// One thing that an author did to one map, array or text.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Operation {
-    /// The map, list or text.
+    /// The map, array or text.
     pub address: Address,
     /// What was done to it.
     pub verb: Verb,
@@ -20,7 +20,7 @@ pub struct Operation {
 /// What an author can do. A value that they took from the document still has its [`ValueId`](crate::ValueId).
 #[derive(Clone, Debug, PartialEq)]
 pub enum Verb {
-    /// Put a value at a key of a map, or in the place of an item of a list.
+    /// Put a value at a key of a map, or in the place of an item of an array.
     Assign {
         /// The key or the index.
         step: Step,
@@ -29,9 +29,9 @@ pub enum Verb {
         /// The text that the author saw there, if it was one.
         text_before: Option<Value>,
     },
-    /// Took out an entry of a map or an item of a list.
+    /// Took out an entry of a map or an item of an array.
     Remove(Step),
-    /// Took a run of items out of a list, and put others there.
+    /// Took a run of items out of an array, and put others there.
     Splice {
         /// Where the run starts.
         index: u32,
@@ -40,7 +40,7 @@ pub enum Verb {
         /// The items that came.
         insert: Vec<Value>,
     },
-    /// Filled a run of a list with items that the list already had, as sorting and reversing do.
+    /// Filled a run of an array with items that the array already had, as sorting and reversing do.
     Rearrange {
         /// Where the run starts.
         index: u32,
@@ -125,9 +125,9 @@ mod tests {
 
     #[test]
     fn rearranged_items_are_written_again_as_copies() {
-        let card = Value::List { id: ID, items: vec![Value::Text { id: ID, content: "a".into(), captured: None }] };
+        let card = Value::Array { id: ID, items: vec![Value::Text { id: ID, content: "a".into(), captured: None }] };
         let edit = meaning(Verb::Rearrange { index: 4, items: vec![Value::Null, card] });
-        let insert = vec![Value::Null, Value::list(vec![Value::text("a")])];
+        let insert = vec![Value::Null, Value::array(vec![Value::text("a")])];
         assert_eq!(edit.action, Action::Splice { index: 4, delete: 2, insert });
     }
 }

@@ -58,7 +58,7 @@ struct Patcher<'a> {
     bytes_added: usize,
 }
 
-/// `add` and `replace` differ in a list, where the first makes room, and in whether the place may be empty.
+/// `add` and `replace` differ in an array, where the first makes room, and in whether the place may be empty.
 #[derive(Clone, Copy, PartialEq)]
 enum Write {
     Add,
@@ -161,7 +161,7 @@ impl Patcher<'_> {
     }
 }
 
-/// A pointer's tokens are all strings. One is an index if it leads into a list, and is then written in the one plain way.
+/// A pointer's tokens are all strings. One is an index if it leads into an array, and is then written in the one plain way.
 fn step_into(parent: &Out, token: &str) -> Option<Step> {
     match parent {
         Out::YArray(_) | Out::Any(Any::Array(_)) => {

@@ -18,7 +18,7 @@ use crate::index::BlockIndex;
 use crate::layout::{new_doc, new_doc_keeping_deleted};
 use crate::revert::{Change, Circumstances, OthersWork, revert};
 use crate::update::{self, IdRanges};
-use crate::value::is_readable_list;
+use crate::value::is_readable_array;
 
 /// The update that makes `live` read as `old` did, written under a client id that is drawn from `random`.
 pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Bytes, Error> {
@@ -86,7 +86,7 @@ fn shared<T: ReadTxn>(txn: &T, branch: &Branch, kind: String) -> Content {
     let branch = BranchPtr::from(branch);
     let entries = MapRef::from(branch).iter(txn).map(|(key, item)| (key.into(), content(txn, &item))).collect();
     let list = ArrayRef::from(branch);
-    let is_list = is_readable_list(txn, &list);
+    let is_list = is_readable_array(txn, &list);
     let items = if is_list { list.iter(txn).map(|item| content(txn, &item)).collect() } else { Vec::new() };
 
     let mut runs: Vec<(Content, _)> = Vec::new();

@@ -8,12 +8,12 @@ use crate::layout::{DATA_ROOT, new_doc};
 use crate::update;
 use crate::value::Value;
 
-/// A room's log by two writers, with maps, lists, texts, formats and deletions.
+/// A room's log by two writers, with maps, arrays, texts, formats and deletions.
 pub fn log() -> Vec<Vec<u8>> {
     let at = |key: &str, action| Edit { address: Address::at([Step::Key(key.into())]), action };
     let items = vec![Value::Number(1.0), Value::text("a😀"), Value::map(vec![("k".into(), Value::Null)])];
     let edits = [
-        Edit::set("list", Value::list(items.clone())),
+        Edit::set("list", Value::array(items.clone())),
         Edit::set("text", Value::text("one 😀 two")),
         at("list", Action::Splice { index: 1, delete: 1, insert: items }),
         at("text", Action::Type { index: 2, delete: 1, insert: "é".into() }),

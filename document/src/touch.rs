@@ -7,9 +7,9 @@ use crate::edit::{Action, Edit};
 /// The part of `doc` that an edit changes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Touch {
-    /// What is changed, or for a splice the list.
+    /// What is changed, or for a splice the array.
     pub path: LockPath,
-    /// For a splice: the indexes of the list at `path` whose items go or move. Otherwise all under `path` is touched.
+    /// For a splice: the indexes of the array at `path` whose items go or move. Otherwise all under `path` is touched.
     indexes: Option<std::ops::Range<u32>>,
 }
 

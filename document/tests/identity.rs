@@ -21,8 +21,8 @@ fn share(author: &mut Document, peer: &mut Document, edit: Edit) -> (Vec<Edit>, 
 /// Two peers with a list that holds one text, and that text as it was reported.
 fn one_card() -> (Document, Document, Value) {
     let (mut ada, mut bob) = (Document::new(1), Document::new(2));
-    let (own, _) = share(&mut ada, &mut bob, Edit::set("cards", Value::list(vec![Value::text("first")])));
-    let Action::Set { value: Value::List { items, .. }, .. } = &own[0].action else { panic!("{own:?}") };
+    let (own, _) = share(&mut ada, &mut bob, Edit::set("cards", Value::array(vec![Value::text("first")])));
+    let Action::Set { value: Value::Array { items, .. }, .. } = &own[0].action else { panic!("{own:?}") };
     (ada, bob, items[0].clone())
 }
 
@@ -39,9 +39,9 @@ fn insert_at_front(value: Value) -> Edit {
 fn an_author_and_a_peer_report_the_same_identities() {
     let (mut ada, mut bob) = (Document::new(1), Document::new(2));
     let card = Value::map(vec![("title".into(), Value::text("Plan"))]);
-    let (own, merged) = share(&mut ada, &mut bob, Edit::set("cards", Value::list(vec![card.clone()])));
+    let (own, merged) = share(&mut ada, &mut bob, Edit::set("cards", Value::array(vec![card.clone()])));
     assert_eq!(own, merged);
-    assert_ne!(own, [Edit::set("cards", Value::list(vec![card]))], "no identity was given");
+    assert_ne!(own, [Edit::set("cards", Value::array(vec![card]))], "no identity was given");
 }
 
 #[test]

@@ -57,7 +57,7 @@ proptest! {
 #[test]
 fn an_edit_that_does_not_fit_changes_nothing() {
     let mut doc = Document::new(1);
-    let (_, bytes) = setting(Value::list(vec![Value::text("ab")]));
+    let (_, bytes) = setting(Value::array(vec![Value::text("ab")]));
     doc.merge(&[bytes]).unwrap();
     let typing = |index, delete| Action::Type { index, delete, insert: "x".into() };
     let misfits = [

@@ -12,7 +12,7 @@ use super::js_values::{list, list_of, or_null};
 
 // The kinds of container.
 const MAP: u32 = 0;
-const LIST: u32 = 1;
+const ARRAY: u32 = 1;
 const TEXT: u32 = 2;
 const PLAIN: u32 = 3;
 const OPAQUE: u32 = 4;
@@ -78,7 +78,7 @@ fn value_to_js(value: &Value) -> JsValue {
             leaf_to_js(OPAQUE, *id, nearest.map_or(JsValue::NULL, JsValue::from), captured.as_ref())
         }
         Value::Plain(value) => list(&[PLAIN.into(), value_to_js(value)]),
-        Value::List { id, items } => container_to_js(LIST, *id, &mut items.iter().map(value_to_js)),
+        Value::Array { id, items } => container_to_js(ARRAY, *id, &mut items.iter().map(value_to_js)),
         Value::Map { id, entries } => {
             container_to_js(MAP, *id, &mut entries.iter().flat_map(|(key, item)| [key.into(), value_to_js(item)]))
         }
@@ -161,7 +161,7 @@ fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
     let captured = || if let Some(Value::Bytes(bytes)) = item(2) { Captured::from_bytes(&bytes) } else { None };
     Some(match whole_number(&container.get(0))? {
         MAP => Value::Map { id, entries: (1..container.length()).step_by(2).map(entry).collect::<Option<_>>()? },
-        LIST => Value::List { id, items: (1..container.length()).map(item).collect::<Option<_>>()? },
+        ARRAY => Value::Array { id, items: (1..container.length()).map(item).collect::<Option<_>>()? },
         TEXT => {
             let content = container.get(1).as_string()?;
             Value::Text { id, captured: captured().map(|captured| captured.with_characters(&content)), content }

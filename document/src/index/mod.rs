@@ -27,7 +27,7 @@ pub struct Slot {
     pub key: Option<String>,
 }
 
-/// Blocks that lie in a row: the items of a list, the letters of a text, or every value that one key of a map has had.
+/// Blocks that lie in a row: the items of an array, the letters of a text, or every value that one key of a map has had.
 /// Only the last of a key's values can be alive.
 struct Sequence {
     slot: Slot,

@@ -36,7 +36,7 @@ pub fn insert_between(
     fits
 }
 
-/// Orders spans by having yrs build a list of the same shape, with one numbered item in place of each.
+/// Orders spans by having yrs build an array of the same shape, with one numbered item in place of each.
 pub fn ask_yrs(spans: &[Span], neighbours_of: &dyn Fn(Id) -> Neighbours) -> Vec<Span> {
     let pieces = cut_at_neighbours(spans, neighbours_of);
     // An item keeps its piece's client, which is what settles ties. Its clock counts that client's pieces.

@@ -20,7 +20,7 @@ const DERIVATION: &[u8] = b"copy 1";
 // id only while the document has fewer than these.
 /// For what someone else is known to have deleted too.
 const BUDGET_WHEN_SHARED: usize = 1_000;
-/// For the items of a list, in case someone has deleted them too, and that has not arrived yet.
+/// For the items of an array, in case someone has deleted them too, and that has not arrived yet.
 const BUDGET_FOR_ITEMS: usize = 500;
 /// The same for letters, whose deletions are undone far more often.
 const BUDGET_FOR_LETTERS: usize = 100;
@@ -91,7 +91,7 @@ impl Reverter<'_> {
         self.write(&pieces, &ids, &position);
     }
 
-    /// Gives the part of a list or text that a peer has brought back already. Their copies count as this client's from
+    /// Gives the part of an array or text that a peer has brought back already. Their copies count as this client's from
     /// now on, so that its earlier steps find what they wrote there.
     pub(super) fn adopt_peers_copies(&mut self, sequence: SequenceId) -> IdRanges {
         let mut copies = Vec::new();

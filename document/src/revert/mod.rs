@@ -105,7 +105,7 @@ impl Reverter<'_> {
         !self.index.deleted.contains(id) && !self.removed.contains(id)
     }
 
-    /// Brings back the deleted items of a list or letters of a text, each run directly before its deleted self.
+    /// Brings back the deleted items of an array or letters of a text, each run directly before its deleted self.
     fn restore_items(&mut self, sequence: SequenceId) {
         let missing = self.change.deleted.without(&self.adopt_peers_copies(sequence));
         let mut runs: Vec<(Option<Id>, Vec<Span>)> = Vec::new();

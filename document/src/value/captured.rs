@@ -14,7 +14,7 @@ use yrs::updates::decoder::DecoderV1;
 use yrs::updates::encoder::{Encoder, EncoderV1};
 use yrs::{Any, Array, ArrayRef, Map, MapRef, Out, ReadTxn, Text, TextRef, TransactionMut};
 
-use super::{BLOCK_BYTES, EMBED, Raw, branch_of, is_readable_list};
+use super::{BLOCK_BYTES, EMBED, Raw, branch_of, is_readable_array};
 use crate::diff;
 
 /// All that one value holds in Yjs. The bytes are only ever kept in memory, so their layout may change.
@@ -136,7 +136,7 @@ impl Piece {
         for (key, entry) in map.iter(txn) {
             piece.entries.push((key.into(), Self::read(txn, entry, depth + 1)));
         }
-        if is_text(branch.type_ref()) || !is_readable_list(txn, &list) {
+        if is_text(branch.type_ref()) || !is_readable_array(txn, &list) {
             piece.read_runs(txn, &TextRef::from(branch), depth);
         } else {
             piece.items.extend(list.iter(txn).map(|item| Self::read(txn, item, depth + 1)));

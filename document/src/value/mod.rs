@@ -23,7 +23,7 @@ const BLOCK_BYTES: usize = 32;
 
 /// A value with all that is in it.
 ///
-/// Texts, lists and maps are containers: edits inside them merge. Each has an identity once it is in a document. The
+/// Texts, arrays and maps are containers: edits inside them merge. Each has an identity once it is in a document. The
 /// other kinds are atoms, which are replaced whole.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
@@ -47,8 +47,8 @@ pub enum Value {
         captured: Option<Captured>,
     },
     /// A `Y.Array`.
-    List {
-        /// Which list this is, or was taken from.
+    Array {
+        /// Which array this is, or was taken from.
         id: Option<ValueId>,
         /// Its items.
         items: Vec<Value>,
@@ -60,7 +60,7 @@ pub enum Value {
         /// Its keys with their values.
         entries: Vec<(String, Value)>,
     },
-    /// A map or a list that a Yjs client stored as one atom. It holds only atoms, and nothing in it has an identity.
+    /// A map or an array that a Yjs client stored as one atom. It holds only atoms, and nothing in it has an identity.
     Plain(Box<Value>),
     /// What JSON cannot show: XML, a subdocument, `undefined`, a `BigInt` that no number equals, or a container that
     /// is mangled or too deep.
@@ -80,9 +80,9 @@ impl Value {
         Self::Text { id: None, content: content.into(), captured: None }
     }
 
-    /// A list that is in no document yet.
-    pub fn list(items: Vec<Self>) -> Self {
-        Self::List { id: None, items }
+    /// An array that is in no document yet.
+    pub fn array(items: Vec<Self>) -> Self {
+        Self::Array { id: None, items }
     }
 
     /// A map that is in no document yet.
@@ -90,7 +90,7 @@ impl Value {
         Self::Map { id: None, entries }
     }
 
-    /// A map or a list as one atom, or as it is if it holds a shared type.
+    /// A map or an array as one atom, or as it is if it holds a shared type.
     pub fn plain(value: Self) -> Self {
         if value.to_any().is_some() { Self::Plain(value.into()) } else { value }
     }
@@ -116,8 +116,8 @@ impl Value {
             Out::YDoc(doc) => Self::opaque_atom(ItemContent::Doc(None, doc.clone()), None),
             Out::YText(text) => Self::Text { id, content: read_text(txn, text), captured: None },
             _ if depth > Limits::MAX_NESTING => opaque,
-            Out::YArray(list) if is_readable_list(txn, list) => {
-                Self::List { id, items: list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect() }
+            Out::YArray(list) if is_readable_array(txn, list) => {
+                Self::Array { id, items: list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect() }
             }
             Out::YMap(map) => {
                 let entries = map.iter(txn).map(|(key, item)| (key.into(), Self::read(txn, &item, depth + 1)));
@@ -138,7 +138,7 @@ impl Value {
             Self::Text { id: Some(id), captured, .. } | Self::Opaque { id: Some(id), captured, .. } => {
                 *captured = id.find(txn).and_then(|branch| Captured::of_shared(txn, branch));
             }
-            Self::List { items, .. } => items.iter_mut().for_each(|item| item.capture(txn)),
+            Self::Array { items, .. } => items.iter_mut().for_each(|item| item.capture(txn)),
             Self::Map { entries, .. } => entries.iter_mut().for_each(|(_, item)| item.capture(txn)),
             _ => {}
         }
@@ -157,7 +157,7 @@ impl Value {
             Any::Number(Number::Float(value)) => Self::Number(*value),
             Any::String(value) => Self::String(value.as_ref().into()),
             Any::Buffer(value) => Self::Bytes(value.to_vec()),
-            Any::Array(items) => Self::list(items.iter().map(Self::from_any).collect()),
+            Any::Array(items) => Self::array(items.iter().map(Self::from_any).collect()),
             Any::Map(entries) => {
                 Self::map(by_key(entries.iter().map(|(key, item)| (key.clone(), Self::from_any(item))).collect()))
             }
@@ -168,7 +168,7 @@ impl Value {
     pub fn forget_ids(&mut self) {
         match self {
             Self::Text { id, .. } | Self::Opaque { id, .. } => *id = None,
-            Self::List { id, items } => {
+            Self::Array { id, items } => {
                 *id = None;
                 items.iter_mut().for_each(Self::forget_ids);
             }
@@ -180,10 +180,10 @@ impl Value {
         }
     }
 
-    /// How many levels of maps, lists and XML this is.
+    /// How many levels of maps, arrays and XML this is.
     pub fn depth(&self) -> u32 {
         match self {
-            Self::List { items, .. } => 1 + items.iter().map(Self::depth).max().unwrap_or(0),
+            Self::Array { items, .. } => 1 + items.iter().map(Self::depth).max().unwrap_or(0),
             Self::Map { entries, .. } => 1 + entries.iter().map(|(_, item)| item.depth()).max().unwrap_or(0),
             Self::Plain(value) => value.depth(),
             _ => self.captured().map_or(0, Captured::depth),
@@ -206,13 +206,13 @@ impl Value {
             Self::String(text) => 5 + text.len(),
             Self::Bytes(bytes) => 5 + bytes.len(),
             Self::Text { content, .. } => BLOCK_BYTES + content.len(),
-            Self::List { items, .. } => Self::list_bound(items),
+            Self::Array { items, .. } => Self::array_bound(items),
             Self::Map { entries, .. } => entries.iter().map(|(key, item)| key.len() + item.encoded_bound()).sum(),
         }
     }
 
     /// Atoms in a row share one block.
-    pub(crate) fn list_bound(items: &[Self]) -> usize {
+    pub(crate) fn array_bound(items: &[Self]) -> usize {
         items.chunk_by(share_a_block).map(|run| BLOCK_BYTES + run.iter().map(Self::content_bound).sum::<usize>()).sum()
     }
 
@@ -225,9 +225,9 @@ impl Value {
         self.fill(txn, branch);
     }
 
-    /// Inserts `items` at an index that the list has, and gives their containers their identities.
+    /// Inserts `items` at an index that the array has, and gives their containers their identities.
     pub(crate) fn insert_all(items: &mut [Self], txn: &mut TransactionMut, list: &ArrayRef, index: u32) {
-        // Back to front at one index: finding a position walks the list, and this way the walk does not grow.
+        // Back to front at one index: finding a position walks the array, and this way the walk does not grow.
         for run in items.chunk_by_mut(share_a_block).rev() {
             let content = match &*run {
                 [one] => one.content(),
@@ -245,14 +245,14 @@ impl Value {
     }
 
     fn needs_own_block(&self) -> bool {
-        matches!(self, Self::Text { .. } | Self::List { .. } | Self::Map { .. } | Self::Opaque { .. })
+        matches!(self, Self::Text { .. } | Self::Array { .. } | Self::Map { .. } | Self::Opaque { .. })
     }
 
     /// An empty shared type of this kind, or the atom itself.
     fn content(&self) -> ItemContent {
         match self {
             Self::Text { .. } => ItemContent::Type(Branch::new(TypeRef::Text)),
-            Self::List { .. } => ItemContent::Type(Branch::new(TypeRef::Array)),
+            Self::Array { .. } => ItemContent::Type(Branch::new(TypeRef::Array)),
             Self::Map { .. } => ItemContent::Type(Branch::new(TypeRef::Map)),
             Self::Opaque { captured: Some(captured), .. } => captured.content(),
             _ => ItemContent::Any(vec![self.to_any().unwrap_or(Any::Null)]),
@@ -272,7 +272,7 @@ impl Value {
                 *id = placed_id;
                 insert_letters(txn, &branch.into(), 0, content);
             }
-            Self::List { id, items } => {
+            Self::Array { id, items } => {
                 *id = placed_id;
                 Self::insert_all(items, txn, &branch.into(), 0);
             }
@@ -299,7 +299,7 @@ impl Value {
             Self::String(value) => Any::String(value.as_str().into()),
             Self::Bytes(value) => Any::Buffer(value.as_slice().into()),
             Self::Text { .. } => return None,
-            Self::List { items, .. } => Any::Array(items.iter().map(Self::to_any).collect::<Option<Vec<_>>>()?.into()),
+            Self::Array { items, .. } => Any::Array(items.iter().map(Self::to_any).collect::<Option<Vec<_>>>()?.into()),
             Self::Map { entries, .. } => {
                 let mut map = std::collections::HashMap::new();
                 for (key, item) in entries {
@@ -316,7 +316,7 @@ impl Value {
     }
 }
 
-/// Whether two neighbours in a list are written as one block.
+/// Whether two neighbours in an array are written as one block.
 fn share_a_block(a: &Value, b: &Value) -> bool {
     !a.needs_own_block() && !b.needs_own_block()
 }
@@ -359,8 +359,8 @@ fn by_key(entries: Vec<(String, Value)>) -> Vec<(String, Value)> {
     sorted(entries).collect()
 }
 
-/// An update can put characters straight into a list, and yrs never returns from reading an emoji there.
-pub(crate) fn is_readable_list<T: ReadTxn>(txn: &T, list: &ArrayRef) -> bool {
+/// An update can put characters straight into an array, and yrs never returns from reading an emoji there.
+pub(crate) fn is_readable_array<T: ReadTxn>(txn: &T, list: &ArrayRef) -> bool {
     TextRef::from(BranchPtr::from(list.as_ref())).get_string(txn).is_empty()
 }
 

@@ -59,7 +59,7 @@ pub fn show(root: &mut Value, Edit { address, action }: Edit) {
         (Value::Map { entries, .. }, Step::Key(key)) => {
             &mut entries.iter_mut().find(|(known, _)| known == key).expect("the key is there").1
         }
-        (Value::List { items, .. }, &Step::Index(index)) => &mut items[index as usize],
+        (Value::Array { items, .. }, &Step::Index(index)) => &mut items[index as usize],
         (parent, step) => panic!("{parent:?} has no {step}"),
     });
     match (&mut *target, action) {
@@ -69,7 +69,7 @@ pub fn show(root: &mut Value, Edit { address, action }: Edit) {
             entries.sort_by(|a, b| a.0.cmp(&b.0));
         }
         (Value::Map { entries, .. }, Action::Delete { key }) => entries.retain(|(known, _)| *known != key),
-        (Value::List { items, .. }, Action::Splice { index, delete, insert }) => {
+        (Value::Array { items, .. }, Action::Splice { index, delete, insert }) => {
             items.splice(index as usize..(index + delete) as usize, insert);
         }
         (Value::Text { content, .. }, Action::Type { index, delete, insert }) => {

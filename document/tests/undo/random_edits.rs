@@ -47,7 +47,7 @@ impl RandomEdits {
                 let (index, delete) = self.run(content.chars().count());
                 Action::Type { index, delete, insert: self.letters(author) }
             }
-            Value::List { items, .. } => {
+            Value::Array { items, .. } => {
                 let (index, delete) = self.run(items.len());
                 Action::Splice { index, delete, insert: (0..self.below(3)).map(|_| self.value(author, 1)).collect() }
             }
@@ -66,7 +66,7 @@ impl RandomEdits {
         match self.below(if levels == 0 { 2 } else { 4 }) {
             0 => Value::String(self.letter(author).into()),
             1 => Value::text(self.letters(author)),
-            2 => Value::list((0..self.below(4)).map(|_| self.value(author, levels - 1)).collect()),
+            2 => Value::array((0..self.below(4)).map(|_| self.value(author, levels - 1)).collect()),
             _ => {
                 let keys = &KEYS[..self.below(3)];
                 Value::map(keys.iter().map(|&key| (key.into(), self.value(author, levels - 1))).collect())
@@ -97,13 +97,13 @@ pub fn letters_in(value: &Value) -> Vec<char> {
 }
 
 fn is_container(value: &Value) -> bool {
-    matches!(value, Value::Text { .. } | Value::List { .. } | Value::Map { .. })
+    matches!(value, Value::Text { .. } | Value::Array { .. } | Value::Map { .. })
 }
 
 fn children(value: &Value) -> Vec<(Step, &Value)> {
     match value {
         Value::Map { entries, .. } => entries.iter().map(|(key, child)| (Step::Key(key.clone()), child)).collect(),
-        Value::List { items, .. } => (0..).map(Step::Index).zip(items).collect(),
+        Value::Array { items, .. } => (0..).map(Step::Index).zip(items).collect(),
         _ => Vec::new(),
     }
 }

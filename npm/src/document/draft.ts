@@ -12,7 +12,7 @@ import {
   isLeaf,
   isXml,
   type Leaf,
-  type ListNode,
+  type ArrayNode,
   type MapNode,
   type Node,
   OpaqueNode,
@@ -61,7 +61,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
   readonly proxy: object;
   protected readonly slots: S;
   protected readonly recording: Recording;
-  protected readonly node: ListNode | MapNode | undefined;
+  protected readonly node: ArrayNode | MapNode | undefined;
   readonly #place: Place | undefined;
 
   constructor(recording: Recording, base: object, slots: S, place?: Place) {
@@ -181,7 +181,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     return slot;
   }
 
-  /** Assigns to a key, or to an index that the list has. */
+  /** Assigns to a key, or to an index that the array has. */
   protected assign(step: Step, value: unknown): void {
     const { lookalikes } = this.recording;
     const slot = this.slots.get(step);
@@ -294,7 +294,7 @@ export function valueIn(slot: unknown): unknown {
   return slot instanceof Draft ? slot.proxy : slot;
 }
 
-function nodeIn(slot: unknown): ListNode | MapNode | undefined {
+function nodeIn(slot: unknown): ArrayNode | MapNode | undefined {
   const base = slot instanceof Draft ? slot.base : slot;
   return isContainer(base) ? base : undefined;
 }

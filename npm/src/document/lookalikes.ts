@@ -13,7 +13,7 @@ import {
   isLeaf,
   isXml,
   type Leaf,
-  ListNode,
+  ArrayNode,
   MapNode,
   type Node,
   shown,
@@ -92,7 +92,7 @@ export class Lookalikes implements Recogniser {
     else addTo(this.#pendingMoves, leaf, complete);
   }
 
-  /** The leaf that a primitive surely is: one that was removed, or one that was read under the same key or in a list. */
+  /** The leaf that a primitive surely is: one that was removed, or one that was read under the same key or in an array. */
   sourceOf(value: unknown, step: Step, except?: Leaf): Leaf | undefined {
     const readings = this.#readings.get(value);
     const last = readings?.at(-1);
@@ -168,11 +168,11 @@ export class Lookalikes implements Recogniser {
     return leaves && !this.xmlReadings.hasRivalIn(object, leaves) ? leaves : undefined;
   }
 
-  /** For an array that `filter`, `map` or a spread may have made from a list of texts or XML. Absent if unclear. */
+  /** For an array that `filter`, `map` or a spread may have made from an array of texts or XML. Absent if unclear. */
   #leavesOfArray(array: unknown[], before: Node | undefined): Map<Step, Leaf> | undefined {
     const leaves = new Map<Step, Leaf>();
     if (!this.#home.leafSteps.has(ITEM) && this.#readings.size === 0) return leaves;
-    const old = before instanceof ListNode ? before.items : [];
+    const old = before instanceof ArrayNode ? before.items : [];
     const [indexesOf, oldItems] = [new Map<unknown, Step[]>(), new Map<unknown, Node[]>()];
     for (const [index, value] of ownEntries(array)) addTo(indexesOf, value, index);
     for (const item of old) addTo(oldItems, shown(item), item);
@@ -219,7 +219,7 @@ function general(step: Step): Step {
   return typeof step === "string" ? step : ITEM;
 }
 
-/** Nulls and empty strings are everywhere, so one is taken for a leaf only from key to key, or from list to list. */
+/** Nulls and empty strings are everywhere, so one is taken for a leaf only from key to key, or from array to array. */
 function mayMoveTo({ leaf, step }: Reading, to: Step): boolean {
   return isTelling(leaf.value) || typeof step === typeof to;
 }

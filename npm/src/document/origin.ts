@@ -2,14 +2,14 @@
 
 import type { ValueId } from "./wire.js";
 
-/** Stands for any index of a list. */
+/** Stands for any index of an array. */
 export const ITEM = 0;
 
 /** What the nodes of one room share. */
 export interface Home {
   /** All that a text or XML holds: null if that is only its characters, and undefined if it is not in the document. */
   capture(id: ValueId): Uint8Array | null | undefined;
-  /** Each key under which a nested object has held a text or XML, and `ITEM` if a list has. */
+  /** Each key under which a nested object has held a text or XML, and `ITEM` if an array has. */
   readonly leafSteps: Set<string | number>;
   /** The nodes of the last objects with texts or XML in them that changes here have removed, newest first. */
   removed: object[];

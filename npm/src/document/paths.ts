@@ -1,6 +1,6 @@
 import { checkString, invalid } from "../error.js";
 import type { Path } from "../types.js";
-import { child, isIndex, ListNode, type Node } from "./tree.js";
+import { child, isIndex, ArrayNode, type Node } from "./tree.js";
 import type { Step } from "./wire.js";
 
 /** A path as the engine compares it: every step a string. */
@@ -10,11 +10,11 @@ export function keysOf(path: Path): string[] {
   return steps.map((step) => (Number.isFinite(step) ? `${step}` : checkString("each step of a path", step)));
 }
 
-/** The same path with a number wherever the document has a list. */
+/** The same path with a number wherever the document has an array. */
 export function stepsOf(keys: readonly string[], tree: Node): Step[] {
   let node: Node | undefined = tree;
   return keys.map((key) => {
-    const step = node instanceof ListNode && isIndex(key) ? Number(key) : key;
+    const step = node instanceof ArrayNode && isIndex(key) ? Number(key) : key;
     node = child(node, step);
     return step;
   });

@@ -6,8 +6,8 @@ import type { Draft, Place, Recording } from "./draft.js";
 import { Lookalikes } from "./lookalikes.js";
 import { ObjectDraft } from "./object-draft.js";
 import type { Home } from "./origin.js";
-import { ListSlots, MapSlots } from "./slots.js";
-import { ListNode, MapNode } from "./tree.js";
+import { ArraySlots, MapSlots } from "./slots.js";
+import { ArrayNode, MapNode } from "./tree.js";
 import type { WireOperation } from "./wire.js";
 
 /** Runs `edit` on a draft of `root`, and gives what it did. */
@@ -17,7 +17,7 @@ export function record(root: MapNode, home: Home, edit: (draft: never) => unknow
   const own = new Map<object, Draft>();
   const draftOf = (base: object, place?: Place): Draft => {
     if (base instanceof MapNode) return new ObjectDraft(recording, base, new MapSlots(base), place);
-    if (base instanceof ListNode) return new ArrayDraft(recording, base, new ListSlots(base), place);
+    if (base instanceof ArrayNode) return new ArrayDraft(recording, base, new ArraySlots(base), place);
     let draft = own.get(base);
     if (!draft) {
       const slots = lookalikes.slotsOf(base, place?.before, () => (place ? [...place.parent.where(), place.step] : []));

@@ -1,7 +1,7 @@
 // Where a draft keeps what it holds: beside a node of the document, or in the application's own object or array.
 
 import { define } from "./snapshot.js";
-import { isLeaf, type Leaf, type ListNode, type MapNode, OpaqueNode, spliced } from "./tree.js";
+import { isLeaf, type Leaf, type ArrayNode, type MapNode, OpaqueNode, spliced } from "./tree.js";
 import type { Step } from "./wire.js";
 
 export interface Slots {
@@ -49,10 +49,10 @@ export class MapSlots implements KeyedSlots {
   }
 }
 
-export class ListSlots implements IndexedSlots {
+export class ArraySlots implements IndexedSlots {
   #items: unknown[];
 
-  constructor(node: ListNode) {
+  constructor(node: ArrayNode) {
     this.#items = node.items.slice();
   }
 

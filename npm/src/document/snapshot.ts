@@ -2,7 +2,7 @@
 
 import type { Store } from "../types.js";
 import type { SharedMap } from "./shared-map.js";
-import { isContainer, isLeaf, ListNode, type MapNode, type Node } from "./tree.js";
+import { isContainer, isLeaf, ArrayNode, type MapNode, type Node } from "./tree.js";
 import type { Step } from "./wire.js";
 
 /** Copying an object takes time for every key, so one with more keys than this is read through a proxy instead. */
@@ -13,7 +13,7 @@ const MOST_BYTES_CHECKED_OFTEN = 4_096;
 /** Node's `console.log` looks past a proxy's traps and leaves getters alone, unless it finds a method of this name. */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
-const sources = new WeakMap<object, ListNode | MapNode | Uint8Array>();
+const sources = new WeakMap<object, ArrayNode | MapNode | Uint8Array>();
 const byteCopies = new WeakMap<Uint8Array, { copy: Uint8Array; checkedAt: number }>();
 let versions = 0;
 let gets = 0;
@@ -24,7 +24,7 @@ export function plain(node: Node): unknown {
   if (isLeaf(node)) return node.value;
   if (!isContainer(node)) return node && copyOfBytes(node);
   if (!node.plain) {
-    if (node instanceof ListNode) node.plain = frozenArray(node.items);
+    if (node instanceof ArrayNode) node.plain = frozenArray(node.items);
     else node.plain = node.entries.size > MOST_KEYS_COPIED ? lazyObject(node.entries) : fillAndFreeze({}, node.entries);
     sources.set(node.plain, node);
   }
@@ -32,7 +32,7 @@ export function plain(node: Node): unknown {
 }
 
 /** The node behind a part of a snapshot, so that assigning that part keeps its texts. */
-export function sourceOf(value: unknown): ListNode | MapNode | Uint8Array | undefined {
+export function sourceOf(value: unknown): ArrayNode | MapNode | Uint8Array | undefined {
   return sources.get(value as object);
 }
 

@@ -11,7 +11,7 @@ import {
   isLeaf,
   isXml,
   type Leaf,
-  ListNode,
+  ArrayNode,
   MapNode,
   type Node,
   shown,
@@ -207,12 +207,12 @@ export class Spreads {
     return leaves;
   }
 
-  /** A text that is an item of some list in the document. */
+  /** A text that is an item of some array in the document. */
   listedText(value: string): Node | undefined {
     if (!value || !this.#home.leafSteps.has(ITEM)) return undefined;
     this.#listedTexts ??= new Map(
       holdersIn(this.#root)
-        .flatMap((node) => (node instanceof ListNode ? node.items.filter(isLeaf) : []))
+        .flatMap((node) => (node instanceof ArrayNode ? node.items.filter(isLeaf) : []))
         .map((leaf) => [leaf.value, leaf]),
     );
     return this.#listedTexts.get(value);

@@ -8,7 +8,7 @@ import { TextNode } from "./text-node.js";
 import {
   type Atom,
   DELETE,
-  LIST,
+  ARRAY,
   MAP,
   OPAQUE,
   PLAIN,
@@ -30,7 +30,7 @@ export type Node = Atom | Leaf | Container;
 /** What reads as a primitive, but is more than that in the document. */
 export type Leaf = TextNode | OpaqueNode;
 
-type Container = ListNode | MapNode;
+type Container = ArrayNode | MapNode;
 
 const NONE: readonly Container[] = [];
 
@@ -49,7 +49,7 @@ export class OpaqueNode {
   }
 }
 
-export class ListNode {
+export class ArrayNode {
   items: Node[];
   readonly id: ValueId | undefined;
   plain: object | undefined;
@@ -88,7 +88,7 @@ export function shown(value: unknown): unknown {
 }
 
 export function isContainer(value: unknown): value is Container {
-  return value instanceof ListNode || value instanceof MapNode;
+  return value instanceof ArrayNode || value instanceof MapNode;
 }
 
 /** Whether this is XML, or another shared type that reads as null. */
@@ -97,15 +97,15 @@ export function isXml(value: unknown): value is OpaqueNode {
 }
 
 export function entriesOf(node: Container): Iterable<[Step, Node]> {
-  return node instanceof ListNode ? node.items.entries() : node.entries.whole();
+  return node instanceof ArrayNode ? node.items.entries() : node.entries.whole();
 }
 
-/** The lists and maps, from this one down, that have a leaf directly in them. Each node works that out once. */
+/** The arrays and maps, from this one down, that have a leaf directly in them. Each node works that out once. */
 export function holdersIn(node: Container): readonly Container[] {
   if (!node.holders) {
     const holders: Container[] = [];
     let hasLeaf = false;
-    for (const item of node instanceof ListNode ? node.items : node.entries.whole().values()) {
+    for (const item of node instanceof ArrayNode ? node.items : node.entries.whole().values()) {
       if (isContainer(item)) for (const holder of holdersIn(item)) holders.push(holder);
       else hasLeaf ||= isLeaf(item);
     }
@@ -117,14 +117,14 @@ export function holdersIn(node: Container): readonly Container[] {
 
 export function child(node: Node | undefined, step: Step): Node | undefined {
   if (node instanceof MapNode) return node.entries.get(`${step}`);
-  return node instanceof ListNode && isIndex(step) ? node.items[Number(step)] : undefined;
+  return node instanceof ArrayNode && isIndex(step) ? node.items[Number(step)] : undefined;
 }
 
 export function isIndex(step: Step | symbol): boolean {
   return typeof step !== "symbol" && /^(0|[1-9]\d*)$/.test(`${step}`);
 }
 
-/** `step` is its key, or `ITEM` in a list. A key of `doc` itself is left out. */
+/** `step` is its key, or `ITEM` in an array. A key of `doc` itself is left out. */
 function fromWire(value: WireValue, home: Home, step: Step | undefined): Node {
   if (!Array.isArray(value))
     return typeof value === "number" && !Number.isFinite(value) ? new OpaqueNode(value) : value;
@@ -135,8 +135,8 @@ function fromWire(value: WireValue, home: Home, step: Step | undefined): Node {
     const origin = new Origin(home, value.id, captured as Uint8Array | undefined);
     return kind === TEXT ? new TextNode(content as string, origin) : new OpaqueNode(content as number | null, origin);
   }
-  if (kind === LIST)
-    return new ListNode(
+  if (kind === ARRAY)
+    return new ArrayNode(
       value.slice(1).map((item) => fromWire(item, home, ITEM)),
       value.id,
     );
@@ -153,8 +153,8 @@ export function toWire(node: Node): WireValue {
   if (isLeaf(node)) return leafToWire(node);
   if (!isContainer(node)) return node;
   const wire: WireContainer =
-    node instanceof ListNode
-      ? [LIST, ...node.items.map(toWire)]
+    node instanceof ArrayNode
+      ? [ARRAY, ...node.items.map(toWire)]
       : [MAP, ...[...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)])];
   return node.isAtom ? [PLAIN, wire] : withId(node.id, wire);
 }
@@ -175,7 +175,7 @@ export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): 
   const writable = <N extends Container>(node: N): N => {
     if (fresh.has(node)) return node;
     const copy =
-      node instanceof MapNode ? new MapNode(node.entries.copy(), node.id) : new ListNode(node.items.slice(), node.id);
+      node instanceof MapNode ? new MapNode(node.entries.copy(), node.id) : new ArrayNode(node.items.slice(), node.id);
     fresh.add(copy);
     return copy as N;
   };
@@ -202,7 +202,7 @@ function changed(node: Node, edit: WireEdit, home: Home, writable: <N extends Co
     );
     return map;
   }
-  if (node instanceof ListNode && edit[0] === SPLICE) {
+  if (node instanceof ArrayNode && edit[0] === SPLICE) {
     const list = writable(node);
     list.items = spliced(
       list.items,
@@ -231,7 +231,7 @@ export function typed(text: TextNode, edit: Typing): TextNode {
   return edit[4] > 0 || insert ? text.spliced(edit[3], edit[4], edit[5]) : text;
 }
 
-/** Splices in place where it can. Spreading a long list into arguments would overflow the stack. */
+/** Splices in place where it can. Spreading a long array into arguments would overflow the stack. */
 export function spliced<T>(items: T[], index: number, deleteCount: number, insert: T[]): T[] {
   if (insert.length > 10_000) return [...items.slice(0, index), ...insert, ...items.slice(index + deleteCount)];
   items.splice(index, deleteCount, ...insert);

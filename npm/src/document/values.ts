@@ -9,12 +9,12 @@ import {
   isIndex,
   isLeaf,
   type Leaf,
-  type ListNode,
+  type ArrayNode,
   type MapNode,
   type Node,
   toWire,
 } from "./tree.js";
-import { LIST, MAP, PLAIN, type Step, type WireContainer, type WireValue, withId } from "./wire.js";
+import { ARRAY, MAP, PLAIN, type Step, type WireContainer, type WireValue, withId } from "./wire.js";
 
 /** Deeper than any relay allows, so that the relay's own limit gives the error. */
 const DEEPEST = 251;
@@ -55,7 +55,7 @@ export interface Drafted {
 export const drafts = new WeakMap<object, Drafted>();
 
 /** For each writable copy of a part of a snapshot: the node of that part. */
-export const copies = new WeakMap<object, ListNode | MapNode>();
+export const copies = new WeakMap<object, ArrayNode | MapNode>();
 
 /** The node that a draft or a part of a snapshot stands for, and otherwise the value itself. */
 export function baseOf(value: unknown): unknown {
@@ -117,7 +117,7 @@ export function encodeValue(
   const node = isContainer(container) ? container : copies.get(container);
   if (node !== container) checkProperties(container, path);
   const entries = draft?.entries() ?? recogniser?.entries(container, before, path) ?? ownEntries(container);
-  const wire = withId<WireContainer>(node?.id, [Array.isArray(given) ? LIST : MAP]);
+  const wire = withId<WireContainer>(node?.id, [Array.isArray(given) ? ARRAY : MAP]);
   ancestors.push(given);
   for (const [step, item] of entries) {
     path.push(step);

@@ -3,7 +3,7 @@
 
 // The kinds of container.
 export const MAP = 0;
-export const LIST = 1;
+export const ARRAY = 1;
 export const TEXT = 2;
 export const PLAIN = 3;
 export const OPAQUE = 4;
@@ -22,7 +22,7 @@ export const REARRANGE = 4;
 export type Atom = null | boolean | number | string | Uint8Array;
 export type Step = string | number;
 
-/** The identity of a map, list or text, which it keeps however its path changes. Only the engine makes one. */
+/** The identity of a map, array or text, which it keeps however its path changes. Only the engine makes one. */
 export type ValueId = readonly [client: number, clock: number];
 
 interface Identified {
@@ -30,7 +30,7 @@ interface Identified {
 }
 
 /**
- * A map is `[MAP, key, value, key, value, …]` and a list `[LIST, …items]`, inside `[PLAIN, …]` if Yjs holds it as one
+ * A map is `[MAP, key, value, key, value, …]` and an array `[ARRAY, …items]`, inside `[PLAIN, …]` if Yjs holds it as one
  * atom. A text is `[TEXT, string, captured?]`, and what JSON cannot show is `[OPAQUE, what it reads as, captured?]`.
  * `captured` is the engine's record of all that the value holds in Yjs, from which it makes a copy.
  */
@@ -50,7 +50,7 @@ export type Typing = [
 
 /**
  * What the application did, for the engine to decide the meaning of (document/src/operation.rs). `root` is the name of
- * a root text, or null for `doc`. `path` and `id` name the map, list or text that it was done to.
+ * a root text, or null for `doc`. `path` and `id` name the map, array or text that it was done to.
  */
 export type WireOperation = Identified &
   (
