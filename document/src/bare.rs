@@ -7,7 +7,10 @@ use coroom_protocol::{Code, Error};
 use yrs::{Doc, GetString, Map, Out, ReadTxn, Text, Transact};
 
 use crate::edit::Edit;
-use crate::layout::{DATA_ROOT, new_doc};
+use crate::editor::Editor;
+use crate::index::IndexCache;
+use crate::layout::{DATA_ROOT, ITEMS_ROOT, new_doc};
+use crate::list::Lists;
 use crate::update::{self, Coverage};
 use crate::value::{Value, read_text};
 
@@ -79,18 +82,22 @@ impl BareDocument {
     /// Carries out the edits in order, and gives their update. It stops with an error at one that does not fit.
     pub fn edit(&self, edits: impl IntoIterator<Item = Edit>) -> Result<Bytes, Error> {
         let mut txn = self.doc.transact_mut();
+        let (mut lists, index) = (Lists::of(&txn), IndexCache::default());
+        let mut editor = Editor::new(&mut txn, &mut lists, &index);
         for mut edit in edits {
-            if !edit.apply(&mut txn) {
+            if !editor.apply(&mut edit) {
                 return Err(Code::Invalid.because("the edit does not fit the document"));
             }
         }
+        editor.finish();
         Ok(txn.encode_update_v1().into())
     }
 
     /// What applications know as `doc`.
     pub fn value(&self) -> Value {
         let data = Out::YMap(self.doc.get_or_insert_map(DATA_ROOT));
-        Value::read(&self.doc.transact(), &data, 0)
+        let txn = self.doc.transact();
+        Lists::of(&txn).read(&txn, &data, 0)
     }
 
     /// The texts that lie beside `doc`, by name.
@@ -100,7 +107,8 @@ impl BareDocument {
         for (name, _) in txn.root_refs().filter(|(name, _)| *name != DATA_ROOT) {
             let (Some(text), Some(map)) = (txn.get_text(name), txn.get_map(name)) else { continue };
             // An update does not say what type a root is. It is a text if it holds characters, or nothing at all.
-            if !text.get_string(&txn).is_empty() || (text.len(&txn) == 0 && map.len(&txn) == 0) {
+            let is_empty = text.len(&txn) == 0 && map.len(&txn) == 0 && name != ITEMS_ROOT;
+            if is_empty || !text.get_string(&txn).is_empty() {
                 texts.insert(name.to_owned(), read_text(&txn, &text));
             }
         }

@@ -1,6 +1,6 @@
 //! Keeping edits that have not been applied yet in step with edits that have.
 
-use crate::address::Step;
+use crate::address::{Step, deciding_steps};
 use crate::diff::utf16_length;
 use crate::edit::{Action, Edit};
 
@@ -26,7 +26,7 @@ fn splice_of(edit: &Edit) -> Option<(u32, u32, u32)> {
     match &edit.action {
         Action::Splice { index, delete, insert } => Some((*index, *delete, insert.len() as u32)),
         Action::Type { index, delete, insert } => Some((*index, *delete, utf16_length(insert))),
-        Action::Set { .. } | Action::Delete { .. } => None,
+        _ => None,
     }
 }
 
@@ -34,11 +34,14 @@ fn splice_of(edit: &Edit) -> Option<(u32, u32, u32)> {
 /// both insert at one position.
 fn shift(edit: &mut Edit, by: &Edit, first: bool) -> bool {
     let Some((start, removed, added)) = splice_of(by) else { return true };
-    if edit.address.root != by.address.root || !edit.address.path.starts_with(&by.address.path) {
+    // The two may differ on where the list item is that they lie in.
+    let inner = deciding_steps(&by.address.path);
+    let from = edit.address.path.len() - deciding_steps(&edit.address.path).len();
+    if edit.address.root != by.address.root || !edit.address.path[from..].starts_with(inner) {
         return true;
     }
     let end = start + removed;
-    match (edit.address.path.get_mut(by.address.path.len()), &mut edit.action) {
+    match (edit.address.path.get_mut(from + inner.len()), &mut edit.action) {
         (Some(Step::Index(index)), _) if *index >= end => *index = *index - removed + added,
         (Some(Step::Index(index)), _) => return *index < start,
         (None, Action::Splice { index, delete, .. } | Action::Type { index, delete, .. }) => {

@@ -1,22 +1,23 @@
 //! Making a document equal to an earlier state of itself, by a new edit.
 //!
 //! The old state is brought up to date in one transaction, keeping deleted content, and that transaction is reverted.
-//! What never changed is untouched, so offline edits to it still merge; and no type needs code of its own.
+//! What never changed is untouched, so offline edits to it still merge. Only counters need code of their own.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use coroom_protocol::{Code, Error};
+use coroom_protocol::{Code, Error, Limits};
 use yrs::branch::{Branch, BranchPtr};
 use yrs::types::text::YChange;
 use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Out, ReadTxn, Text, TextRef, Transact};
 
 use crate::bare::StoredUpdates;
-use crate::ids::writer_id;
-use crate::index::BlockIndex;
-use crate::layout::{new_doc, new_doc_keeping_deleted};
-use crate::revert::{Change, Circumstances, OthersWork, revert};
+use crate::counter;
+use crate::ids::{ValueId, next_id, writer_id};
+use crate::index::{BlockIndex, Change};
+use crate::layout::{COUNTER_ELEMENT, is_element, new_doc, new_doc_keeping_deleted};
+use crate::revert::{Circumstances, OthersWork, revert};
 use crate::update::{self, IdRanges};
 use crate::value::is_readable_array;
 
@@ -30,16 +31,37 @@ pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Byte
     }
     let doc = old.apply_to(new_doc_keeping_deleted(writer_id(random)))?;
     let mut txn = doc.transact_mut();
+    let mut counters = Vec::new();
+    for (_, root) in txn.root_refs() {
+        find_counters(&txn, &root, 0, &mut counters);
+    }
     update::apply(&mut txn, &current.transact().encode_state_as_update_v1(&Default::default()))?;
+    let (mut index, mut additions) = (BlockIndex::of(&txn)?, IdRanges::default());
+    // A writer's next addition repeats their earlier ones. So those stay, and the restore subtracts them.
+    let counters: Vec<_> = counters.into_iter().filter(|(counter, _)| counter.find(&txn).is_some()).collect();
+    for sequence in counters.iter().flat_map(|(counter, _)| index.sequences_in(counter.block())) {
+        index.members(sequence).iter().for_each(|&span| additions.add(span));
+    }
+    let change = Change::of(&txn, &Change { inserted: additions.clone(), deleted: additions });
     let circumstances = Circumstances {
-        next_id: (writer_id(random), txn.store().get_local_state()),
+        next_id: next_id(&txn),
         others: &OthersWork::default(),
         wanted_later: &IdRanges::default(),
         may_race: false,
+        derived_ids: 0,
+        lists: None,
         open_run: None,
     };
-    let reversal = revert(&mut BlockIndex::of(&txn)?, &Change::of(&txn, &Change::default()), &circumstances);
-    let edit = reversal.update.unwrap_or_else(|| update::EMPTY.into());
+    let reversal = revert(&mut index, &change, &circumstances).update.unwrap_or_else(|| update::EMPTY.into());
+    update::apply(&mut txn, &reversal)?;
+    drop(txn);
+    let mut txn = doc.transact_mut();
+    for (counter, total) in counters {
+        if let Some(counter) = counter.find(&txn).filter(|counter| counter::read(&txn, counter) != total) {
+            counter::set(&mut txn, &counter, total);
+        }
+    }
+    let edit = if txn.insert_set().is_empty() { reversal } else { update::merge(&[reversal, txn.encode_update_v1()])? };
     update::apply(&mut current.transact_mut(), &edit)?;
     if contents(&current) != wanted {
         return Err(Code::Corrupt
@@ -48,10 +70,24 @@ pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Byte
     Ok(edit.into())
 }
 
+/// Adds each counter in the maps and arrays under a value, with its total.
+fn find_counters<T: ReadTxn>(txn: &T, value: &Out, depth: u32, found: &mut Vec<(ValueId, f64)>) {
+    let Some(branch) = value.try_branch().map(BranchPtr::from).filter(|_| depth <= Limits::MAX_NESTING) else { return };
+    if is_element(value, COUNTER_ELEMENT) {
+        return found.extend(ValueId::of(value).map(|id| (id, counter::read(txn, &branch))));
+    }
+    let (map, array) = (MapRef::from(branch), ArrayRef::from(branch));
+    let items = is_readable_array(txn, &array).then(|| array.iter(txn)).into_iter().flatten();
+    for child in map.iter(txn).map(|(_, child)| child).chain(items) {
+        find_counters(txn, &child, depth + 1, found);
+    }
+}
+
 /// All that any Yjs type could show of a value, without the ids behind it.
 #[derive(Debug, PartialEq)]
 enum Content {
     Plain(Any),
+    Counter(f64),
     Shared {
         kind: String,
         entries: BTreeMap<String, Content>,
@@ -68,13 +104,14 @@ fn contents(doc: &Doc) -> BTreeMap<String, Content> {
         .filter_map(|(name, _)| Some((name.to_owned(), shared(&txn, txn.get_map(name)?.as_ref(), String::new()))));
     let is_empty = |root: &Content| match root {
         Content::Shared { entries, items, runs, .. } => entries.is_empty() && items.is_empty() && runs.is_empty(),
-        Content::Plain(_) => false,
+        Content::Plain(_) | Content::Counter(_) => false,
     };
     roots.filter(|(_, root)| !is_empty(root)).collect()
 }
 
 fn content<T: ReadTxn>(txn: &T, out: &Out) -> Content {
     match (out, out.try_branch()) {
+        (_, Some(branch)) if is_element(out, COUNTER_ELEMENT) => Content::Counter(counter::read(txn, branch)),
         (_, Some(branch)) => shared(txn, branch, branch.type_ref().to_string()),
         (Out::Any(any), _) => Content::Plain(comparable(any)),
         (Out::YDoc(doc), _) => Content::Plain(doc.guid().into()),

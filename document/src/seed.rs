@@ -2,25 +2,18 @@
 
 use coroom_protocol::message::SeedPart;
 use coroom_protocol::{Error, Limits, digest};
-use yrs::Transact;
 
+use crate::bare::BareDocument;
 use crate::edit::Edit;
 use crate::ids::seed_id;
-use crate::layout::new_doc;
 use crate::value::Value;
 
 /// One key's update, under a client id made from its own content. So equal seeds are the same bytes wherever they are
 /// made, and seeding again after a database restore adds nothing.
 pub fn seed_part(key: &str, value: &Value) -> SeedPart {
-    let mut edit = Edit::set(key, value.clone());
-    let mut encode = |client| {
-        let doc = new_doc(client);
-        let mut txn = doc.transact_mut();
-        edit.apply(&mut txn);
-        txn.encode_update_v1()
-    };
+    let encode = |client| BareDocument::new(client).edit([Edit::set(key, value.clone())]).unwrap_or_default();
     let client = seed_id(digest(&encode(0)));
-    SeedPart { key: key.into(), update: encode(client).into() }
+    SeedPart { key: key.into(), update: encode(client) }
 }
 
 /// Checks that these keys and values are shallow and small enough for a room.

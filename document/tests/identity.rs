@@ -32,7 +32,9 @@ fn id_of(value: &Value) -> ValueId {
 }
 
 fn insert_at_front(value: Value) -> Edit {
-    Operation { address: cards(), verb: Verb::Splice { index: 0, delete: 0, insert: vec![value] } }.into_edit()
+    Operation { address: cards(), verb: Verb::Splice { index: 0, delete: 0, insert: vec![value] } }
+        .into_edits()
+        .remove(0)
 }
 
 #[test]

@@ -17,7 +17,7 @@ fn values() -> impl Strategy<Value = Value> {
     atoms.prop_recursive(3, 20, 4, |inner| {
         let map = prop::collection::btree_map("[a-c]", inner.clone(), 0..3)
             .prop_map(|entries| Value::map(entries.into_iter().collect()));
-        prop_oneof![prop::collection::vec(inner, 0..4).prop_map(Value::list), map]
+        prop_oneof![prop::collection::vec(inner, 0..4).prop_map(Value::array), map]
     })
 }
 
@@ -59,6 +59,7 @@ fn an_edit_that_does_not_fit_changes_nothing() {
     let mut doc = Document::new(1);
     let (_, bytes) = setting(Value::array(vec![Value::text("ab")]));
     doc.merge(&[bytes]).unwrap();
+    doc.take_changes();
     let typing = |index, delete| Action::Type { index, delete, insert: "x".into() };
     let misfits = [
         (1, Action::Splice { index: 1, delete: 1, insert: Vec::new() }),

@@ -17,7 +17,7 @@ import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { select } from "./frameworks/selection.js";
 import { Joined, RoomContext } from "./react/joined.js";
-import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
+import type { Conflict, LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { RoomElementProps } from "./react/jsx.js";
 export type { LockView, PresenceView };
@@ -106,4 +106,9 @@ export function useStatus(): Status {
 /** How far the least safe local edit has got. */
 export function useSaved(): Saved {
   return useStore(useRoom().saved);
+}
+
+/** This client's work that someone else's edit has overruled, newest first. */
+export function useConflicts(): readonly Conflict[] {
+  return useStore(useRoom().conflicts.all);
 }

@@ -12,7 +12,7 @@ import {
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { select } from "./frameworks/selection.js";
-import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
+import type { Conflict, LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { LockView, PresenceView };
 
@@ -70,4 +70,9 @@ export function getStatus(): Store<Status> {
 /** A store of how far the least safe local edit has got. */
 export function getSaved(): Store<Saved> {
   return getRoom().saved;
+}
+
+/** A store of this client's work that someone else's edit has overruled, newest first. */
+export function getConflicts(): Store<readonly Conflict[]> {
+  return getRoom().conflicts.all;
 }

@@ -100,6 +100,8 @@ export interface PresenceClientOptions {
 export interface ClientOptions extends PresenceClientOptions {
   /** Where copies of rooms are kept. The default is IndexedDB where there is one. */
   storage?: "indexeddb" | "memory";
+  /** `false` turns off the console's warning, once a room, that a plain array would merge better as a `list()`. */
+  warnings?: boolean;
 }
 
 /** What `join` of `coroom/presence` takes. */
@@ -146,7 +148,11 @@ export interface Room<D = Untyped, P = Untyped> extends PresenceRoom<P> {
   doc: Store<Readonly<D>>;
   /** Atomic: if `edit` throws, nothing changes. Changes in a row with one `undoGroup` undo as one. */
   change(edit: (draft: D) => void, options?: EditOptions): void;
-  /** A `text()` inside `doc`. */
+  /** As `change`, for immutable state: `next` returns the new document, and only what differs is edited. */
+  update(next: (doc: Readonly<D>) => D, options?: EditOptions): void;
+  /** This client's work that someone else's edit has overruled. */
+  conflicts: Conflicts;
+  /** A `text()` inside `doc`. In an item of a `list()`, it follows that item. */
   text(path: Path): Text;
   /** A text beside `doc`: what a Yjs client gets from `getText(name)`. */
   rootText(name: string): Text;
@@ -161,6 +167,25 @@ export interface Room<D = Untyped, P = Untyped> extends PresenceRoom<P> {
   encode(): Uint8Array;
   locks: Locks;
   history: History;
+}
+
+/** Work of this client's that lost to an edit whose author had not seen it. */
+export interface Conflict {
+  readonly id: string;
+  /** Where the work was. For an item that was deleted, the last step is the index that it had. */
+  readonly path: readonly (string | number)[];
+  /** Whether something else is there now, or nothing. */
+  readonly cause: "overwritten" | "deleted";
+  /** What this client had at `path`. It can be assigned again, as any part of `doc.get()` can. */
+  readonly mine: Untyped[string];
+}
+
+/** A room's conflicts. They are kept for as long as it is open. */
+export interface Conflicts {
+  /** Newest first: one for each path, and at most 100. */
+  all: Store<readonly Conflict[]>;
+  /** Removes one, or without an id all. */
+  dismiss(id?: string): void;
 }
 
 /** For one edit. */
@@ -200,7 +225,7 @@ export interface Locks {
 
 /** One locked path. */
 export interface LockedPath {
-  /** Always an array. An index into a list is a number. */
+  /** Always an array. An index is a number, and follows an item of a `list()` as that moves. */
   path: readonly (string | number)[];
   mode: "write" | "read";
   peerId: number;

@@ -27,7 +27,7 @@ import {
 import { type LockView, lockView } from "./frameworks/lock-view.js";
 import { type PresenceView, presenceView } from "./frameworks/presence-view.js";
 import { keepIfAlike } from "./frameworks/selection.js";
-import type { LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
+import type { Conflict, LockOptions, Path, Room, Saved, Status, Store, Untyped, User } from "./types.js";
 
 export type { LockView, PresenceView };
 
@@ -151,4 +151,9 @@ export function useStatus(): Readonly<Ref<Status>> {
 /** A ref of how far the least safe local edit has got. */
 export function useSaved(): Readonly<Ref<Saved>> {
   return useRoomStore((room) => room.saved);
+}
+
+/** A ref of this client's work that someone else's edit has overruled, newest first. */
+export function useConflicts(): Readonly<Ref<readonly Conflict[]>> {
+  return useRoomStore((room) => room.conflicts.all);
 }

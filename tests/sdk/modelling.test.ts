@@ -28,20 +28,22 @@ async function merged(initial: Untyped, adas: Edit, graces: Edit = adas): Promis
   return ada.doc.get();
 }
 
-test("of two containers made at once one is lost, and one from `initial` keeps both people's entries", async () => {
+test("two containers made at once keep both people's entries, as one from `initial` does", async () => {
   const comment: Edit = (doc, user) => {
     doc.comments ??= {};
     doc.comments[user] = "Nice";
   };
-  expect(Object.keys((await merged({}, comment)).comments)).toHaveLength(1);
+  expect(await merged({}, comment)).toEqual({ comments: { ada: "Nice", grace: "Nice" } });
   expect(await merged({ comments: {} }, comment)).toEqual({ comments: { ada: "Nice", grace: "Nice" } });
 });
 
-test("replacing an object loses an edit inside it, and setting one key keeps it", async () => {
+test("a literal replaces an object with any edit inside it, and a spread or setting one key keeps that", async () => {
   const initial = { card: { x: 0, title: "Old" } };
   const retitle: Edit = (doc) => (doc.card.title = "New");
-  const replaced = await merged(initial, (doc) => (doc.card = { ...doc.card, x: 10 }), retitle);
+  const replaced = await merged(initial, (doc) => (doc.card = { x: 10, title: "Old" }), retitle);
   expect(replaced.card).toEqual({ x: 10, title: "Old" });
+  const spread = await merged(initial, (doc) => (doc.card = { ...doc.card, x: 10 }), retitle);
+  expect(spread.card).toEqual({ x: 10, title: "New" });
   expect((await merged(initial, (doc) => (doc.card.x = 10), retitle)).card).toEqual({ x: 10, title: "New" });
 });
 

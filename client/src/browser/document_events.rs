@@ -13,6 +13,11 @@ pub fn to_js(event: DocumentEvent) -> JsValue {
     match event {
         DocumentEvent::Edits { edits, local } => list(&["edits".into(), list_of(&edits, edits::to_js), local.into()]),
         DocumentEvent::Preview(edits) => list(&["preview".into(), list_of(&edits, edits::to_js)]),
+        DocumentEvent::Overruled { places, before } => list(&[
+            "overruled".into(),
+            list_of(&places, edits::overruled_to_js),
+            or_null(before.as_ref(), edits::value_to_js),
+        ]),
         DocumentEvent::State(state) => state_to_js(state),
         DocumentEvent::Lock(LockTransition { lock, state, blocked_by }) => list(&[
             "lock".into(),

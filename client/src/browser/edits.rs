@@ -1,9 +1,12 @@
 //! Operations from JavaScript, edits to it, and the values in both. npm/src/document/wire.ts has the other side.
 //!
 //! A container is an array that starts with its kind, so no key of the user's, not even `__proto__`, is ever set on
-//! an object here. An operation or an edit is `[kind, root, path, …]`.
+//! an object here. An operation or an edit is `[kind, root, path, …]`. An item of a list is named by a negative
+//! number, which tells it from an index.
 
-use coroom_document::{Action, Address, Captured, Edit, Operation, Step, Value, ValueId, Verb, diff};
+use coroom_document::{
+    Action, Address, Captured, Edit, Item, ItemKey, Operation, Overruled, Step, Value, ValueId, Verb, diff,
+};
 use coroom_protocol::{Code, Error, Limits};
 use js_sys::{Array, Uint8Array};
 use wasm_bindgen::prelude::*;
@@ -16,17 +19,23 @@ const ARRAY: u32 = 1;
 const TEXT: u32 = 2;
 const PLAIN: u32 = 3;
 const OPAQUE: u32 = 4;
+const LIST: u32 = 5;
+const COUNTER: u32 = 6;
 
 // The kinds of edit.
 const SET: u32 = 0;
 const DELETE: u32 = 1;
 const SPLICE: u32 = 2;
 const TYPE: u32 = 3;
+const TAKE: u32 = 4;
+const PLACE: u32 = 5;
+const COUNT: u32 = 6;
 
 // The kinds of operation, with `SPLICE` and `TYPE`.
 const ASSIGN: u32 = 0;
 const REMOVE: u32 = 1;
-const REARRANGE: u32 = 4;
+const ARRANGE: u32 = 4;
+const ENSURE: u32 = 5;
 
 #[wasm_bindgen]
 extern "C" {
@@ -53,9 +62,12 @@ pub fn to_js(Edit { address, action }: &Edit) -> JsValue {
     let path = list_of(&address.path, |step| match step {
         Step::Key(key) => key.into(),
         Step::Index(index) => (*index).into(),
+        Step::Item(item) => item_key_to_js(item),
     });
     match action {
-        Action::Set { key, value } => list(&[SET.into(), root, path, key.into(), value_to_js(value)]),
+        Action::Set { key, value } | Action::Ensure { key, value } => {
+            list(&[SET.into(), root, path, key.into(), value_to_js(value)])
+        }
         Action::Delete { key } => list(&[DELETE.into(), root, path, key.into()]),
         &Action::Splice { index, delete, ref insert } => {
             list(&[SPLICE.into(), root, path, index.into(), delete.into(), list_of(insert, value_to_js)])
@@ -63,10 +75,40 @@ pub fn to_js(Edit { address, action }: &Edit) -> JsValue {
         &Action::Type { index, delete, ref insert } => {
             list(&[TYPE.into(), root, path, index.into(), delete.into(), insert.into()])
         }
+        Action::SetItem { item, value } => list(&[SET.into(), root, path, item_key_to_js(item), value_to_js(value)]),
+        Action::Take { items } => list(&[TAKE.into(), root, path, list_of(items, item_key_to_js)]),
+        Action::Place { after, items } => {
+            list(&[PLACE.into(), root, path, or_null(after.as_ref(), item_key_to_js), list_to_js(None, items)])
+        }
+        &Action::Count { from, to } => list(&[COUNT.into(), root, path, from.into(), to.into()]),
     }
 }
 
-fn value_to_js(value: &Value) -> JsValue {
+/// `[container, step, whether only an item's place is meant]`.
+pub fn overruled_to_js(overruled: &Overruled) -> JsValue {
+    list(&match overruled {
+        Overruled::Entry(map, key) => [or_null(map.as_ref(), id_to_js), key.into(), JsValue::FALSE],
+        Overruled::Inside(container) => [id_to_js(container), JsValue::NULL, JsValue::FALSE],
+        Overruled::Item(item) => [JsValue::NULL, item_key_to_js(item), JsValue::FALSE],
+        Overruled::Place(item) => [JsValue::NULL, item_key_to_js(item), JsValue::TRUE],
+    })
+}
+
+fn item_key_to_js(item: &ItemKey) -> JsValue {
+    (-1.0 - item.get() as f64).into()
+}
+
+fn id_to_js(&ValueId { client, clock }: &ValueId) -> JsValue {
+    list(&[(client as f64).into(), clock.into()])
+}
+
+fn list_to_js(id: Option<ValueId>, items: &[Item]) -> JsValue {
+    let parts =
+        |Item { key, value }: &Item| [item_key_to_js(key), value.as_ref().map_or(JsValue::UNDEFINED, value_to_js)];
+    container_to_js(LIST, id, &mut items.iter().flat_map(parts))
+}
+
+pub fn value_to_js(value: &Value) -> JsValue {
     match value {
         Value::Null => JsValue::NULL,
         Value::Bool(value) => (*value).into(),
@@ -77,6 +119,8 @@ fn value_to_js(value: &Value) -> JsValue {
         Value::Opaque { id, nearest, captured } => {
             leaf_to_js(OPAQUE, *id, nearest.map_or(JsValue::NULL, JsValue::from), captured.as_ref())
         }
+        Value::List { id, items } => list_to_js(*id, items),
+        Value::Counter { id, total } => leaf_to_js(COUNTER, *id, (*total).into(), None),
         Value::Plain(value) => list(&[PLAIN.into(), value_to_js(value)]),
         Value::Array { id, items } => container_to_js(ARRAY, *id, &mut items.iter().map(value_to_js)),
         Value::Map { id, entries } => {
@@ -97,19 +141,22 @@ pub fn captured_to_js(captured: &Captured) -> JsValue {
 
 fn container_to_js(kind: u32, id: Option<ValueId>, parts: &mut dyn Iterator<Item = JsValue>) -> JsValue {
     let container: Array = std::iter::once(kind.into()).chain(parts).collect();
-    if let Some(ValueId { client, clock }) = id {
-        container.unchecked_ref::<Identified>().set_id(Array::of2(&(client as f64).into(), &clock.into()).into());
+    if let Some(id) = &id {
+        container.unchecked_ref::<Identified>().set_id(id_to_js(id));
     }
     container.into()
 }
 
 /// What a draft or a text handle has recorded, as the edits that it means.
 pub fn from_js(operations: &Array) -> Result<Vec<Edit>, Error> {
-    let edit = |operation: JsValue| operation_from_js(operation.dyn_ref()?).map(Operation::into_edit);
-    operations.iter().map(edit).collect::<Option<_>>().ok_or_else(malformed)
+    let mut edits = Vec::new();
+    for operation in operations.iter() {
+        edits.append(&mut operation.dyn_ref().and_then(operation_from_js).ok_or_else(malformed)?.into_edits());
+    }
+    Ok(edits)
 }
 
-/// An array of keys and indexes.
+/// An array of keys, indexes and items.
 pub fn path_from_js(path: &JsValue) -> Option<Vec<Step>> {
     path.dyn_ref::<Array>()?.iter().map(|step| step_from_js(&step)).collect()
 }
@@ -122,18 +169,25 @@ pub fn entries_from_js(map: &JsValue) -> Result<Vec<(String, Value)>, Error> {
 fn operation_from_js(operation: &Array) -> Option<Operation> {
     let part = |index| operation.get(index);
     let number = |index| whole_number(&part(index));
-    let values =
-        |index| part(index).dyn_ref::<Array>()?.iter().map(|item| value_from_js(&item, 0)).collect::<Option<_>>();
     let verb = match number(0)? {
         ASSIGN => Verb::Assign {
             step: step_from_js(&part(3))?,
             value: value_from_js(&part(4), 0)?,
-            text_before: value_from_js(&part(5), 0),
+            before: value_from_js(&part(5), 0),
         },
         REMOVE => Verb::Remove(step_from_js(&part(3))?),
-        SPLICE => Verb::Splice { index: number(3)?, delete: number(4)?, insert: values(5)? },
+        SPLICE => Verb::Splice {
+            index: number(3)?,
+            delete: number(4)?,
+            insert: part(5).dyn_ref::<Array>()?.iter().map(|item| value_from_js(&item, 0)).collect::<Option<_>>()?,
+        },
         TYPE => Verb::Type { index: number(3)?, delete: number(4)?, insert: part(5).as_string()? },
-        REARRANGE => Verb::Rearrange { index: number(3)?, items: values(4)? },
+        ARRANGE => Verb::Arrange {
+            after: item_key_from_js(&part(3)),
+            before: part(4).dyn_ref::<Array>()?.iter().filter_map(|item| item_key_from_js(&item)).collect(),
+            items: items_from_js(part(5).dyn_ref()?, 0)?,
+        },
+        ENSURE => Verb::Ensure { key: part(3).as_string()?, value: value_from_js(&part(4), 0)? },
         _ => return None,
     };
     let address = Address { root: part(1).as_string(), path: path_from_js(&part(2))?, id: id_from_js(operation) };
@@ -141,7 +195,24 @@ fn operation_from_js(operation: &Array) -> Option<Operation> {
 }
 
 fn step_from_js(step: &JsValue) -> Option<Step> {
-    step.as_string().map(Step::Key).or_else(|| whole_number(step).map(Step::Index))
+    step.as_string()
+        .map(Step::Key)
+        .or_else(|| whole_number(step).map(Step::Index))
+        .or_else(|| item_key_from_js(step).map(Step::Item))
+}
+
+fn item_key_from_js(item: &JsValue) -> Option<ItemKey> {
+    item.as_f64().filter(|&number| number < 0.0).map(|number| ItemKey::new((-1.0 - number) as u64))
+}
+
+fn items_from_js(list: &Array, depth: u32) -> Option<Vec<Item>> {
+    let mut items = Vec::new();
+    for index in (1..list.length()).step_by(2) {
+        let value = list.get(index + 1);
+        let value = if value.is_undefined() { None } else { Some(value_from_js(&value, depth)?) };
+        items.push(Item { key: item_key_from_js(&list.get(index))?, value });
+    }
+    Some(items)
 }
 
 fn id_from_js(holder: &Array) -> Option<ValueId> {
@@ -166,6 +237,8 @@ fn value_from_js(value: &JsValue, depth: u32) -> Option<Value> {
             let content = container.get(1).as_string()?;
             Value::Text { id, captured: captured().map(|captured| captured.with_characters(&content)), content }
         }
+        LIST => Value::List { id, items: items_from_js(container, depth + 1)? },
+        COUNTER => Value::Counter { id, total: container.get(1).as_f64().filter(|total| total.is_finite())? },
         PLAIN => Value::plain(value_from_js(&container.get(1), depth)?),
         OPAQUE => Value::Opaque { id, nearest: container.get(1).as_f64(), captured: Some(captured()?) },
         _ => return None,

@@ -1,17 +1,23 @@
 //! A document's blocks, deleted ones included, by id and by place. yrs keeps these private, so they are read from its
 //! updates.
 
+mod cache;
+mod change;
 mod order;
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+pub use cache::IndexCache;
+pub use change::Change;
 use coroom_protocol::Error;
+pub use order::ask_yrs;
 use yrs::ReadTxn;
 
-use crate::ids::DERIVED_IDS;
+use crate::ids::{COPY_IDS, ItemKey};
+use crate::layout::{ITEM_VALUE, ITEMS_ROOT, LIST_ELEMENT};
 use crate::update::IdRanges;
-use crate::update::block::{COLLECTED, CONTAINER, DELETED, Id, Neighbours, Parent, STRING, Span, VALUES};
+use crate::update::block::{COLLECTED, CONTAINER, DELETED, Id, Neighbours, Parent, STRING, Span, VALUES, XML_ELEMENT};
 use crate::update::scan::{after_values, read_blocks};
 
 /// Finding a new block's neighbours takes a search of its sequence. Past this many, ordering afresh is cheaper.
@@ -64,12 +70,12 @@ impl BlockIndex {
         Ok(index)
     }
 
-    /// Takes in what the document has applied since. None of these blocks may be here already.
+    /// Takes in what the document has applied since. A block that is here already must be here whole.
     pub fn add(&mut self, updates: &[Bytes]) -> Result<(), Error> {
         let mut added = Vec::new();
         for update in updates {
             let scan = read_blocks(update, &mut |block| {
-                if block.kind == COLLECTED {
+                if block.kind == COLLECTED || self.block(block.span.first()).is_some() {
                     return;
                 }
                 let sequence = block.parent.map(|parent| self.open_sequence(parent, block.key));
@@ -140,11 +146,11 @@ impl BlockIndex {
         found
     }
 
-    /// The first block of each derived client.
-    pub fn derived_blocks(&self) -> Vec<&IndexedBlock> {
-        let (mut found, mut from) = (Vec::new(), DERIVED_IDS.start);
-        while let Some((_, block)) = self.blocks.range((from, 0)..=(DERIVED_IDS.end, 0)).next() {
-            if !DERIVED_IDS.contains(&block.span.client) {
+    /// The first block of each copy that has a derived id.
+    pub fn derived_copies(&self) -> Vec<&IndexedBlock> {
+        let (mut found, mut from) = (Vec::new(), COPY_IDS.start);
+        while let Some((_, block)) = self.blocks.range((from, 0)..=(COPY_IDS.end, 0)).next() {
+            if !COPY_IDS.contains(&block.span.client) {
                 break;
             }
             found.push(block);
@@ -161,6 +167,26 @@ impl BlockIndex {
     /// What kind of container has this id, if one does, as an update writes that.
     pub fn container_kind(&self, id: Id) -> Option<&[u8]> {
         self.block(id).filter(|block| block.kind == CONTAINER).map(|block| &block.content[..])
+    }
+
+    pub fn is_list(&self, id: Id) -> bool {
+        matches!(self.container_kind(id), Some([XML_ELEMENT, _, name @ ..]) if name == LIST_ELEMENT.as_bytes())
+    }
+
+    /// All the values that an item of a list has had in its present shell.
+    pub fn values_of(&self, item: ItemKey) -> Option<SequenceId> {
+        let shells = self.sequence_at(&Slot { parent: Parent::Root(ITEMS_ROOT.into()), key: Some(item.name()) })?;
+        self.sequence_at(&Slot { parent: Parent::Container(self.alive_in(shells)?), key: Some(ITEM_VALUE.into()) })
+    }
+
+    /// The value that a key has now.
+    pub fn alive_in(&self, values: SequenceId) -> Option<Id> {
+        self.members(values).iter().map(|span| span.last()).find(|&id| !self.deleted.contains(id))
+    }
+
+    /// The container that a block lies in, unless that is a root.
+    pub fn container_of(&self, id: Id) -> Option<Id> {
+        if let Parent::Container(container) = self.slot(self.sequence_of(id)?).parent { Some(container) } else { None }
     }
 
     pub fn sequence_at(&self, slot: &Slot) -> Option<SequenceId> {

@@ -1,6 +1,6 @@
-//! What a transaction changed, as edits for the application's copy. Each costs in proportion to the change.
+//! What a transaction changed in the Yjs types, as edits. Each costs in proportion to the change.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use coroom_protocol::Limits;
@@ -9,29 +9,38 @@ use yrs::types::text::TextEvent;
 use yrs::types::{Change, Delta, EntryChange, Event};
 use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
 
+use super::watchers::{AS_ASKED, has_origin};
 use crate::address::{Address, steps};
+use crate::counter;
 use crate::diff::utf16_length;
 use crate::edit::{Action, Edit};
 use crate::ids::ValueId;
+use crate::layout::{COUNTER_ELEMENT, LIST_ELEMENT, is_element};
 use crate::value::{EMBED, Value, read_text};
 
-/// The origin of this client's own edits. They need no observer, since what they did is what was asked.
-pub const OWN: &str = "own";
 const OBSERVER: &str = "changes";
 
-/// The edits that observers have seen since they were last taken.
+/// What observers have seen since it was last taken.
 #[derive(Clone, Default)]
-pub struct Changes(Rc<RefCell<Vec<Edit>>>);
+pub struct Changes(Rc<Seen>);
+
+#[derive(Default)]
+struct Seen {
+    edits: RefCell<Vec<Edit>>,
+    has_slots: Cell<bool>,
+}
 
 impl Changes {
-    pub fn take(&self) -> Vec<Edit> {
-        self.0.take()
+    /// Gives the edits, and whether a list's element has changed.
+    pub fn take(&self) -> (Vec<Edit>, bool) {
+        (self.0.edits.take(), self.0.has_slots.take())
     }
 
-    pub fn watch_data(&self, data: &MapRef) {
+    /// `root` goes into the address of each edit.
+    pub fn watch_map(&self, root: Option<&'static str>, map: &MapRef) {
         let changes = self.clone();
-        data.observe_deep(OBSERVER, move |txn, events| {
-            if is_own(txn) {
+        map.observe_deep(OBSERVER, move |txn, events| {
+            if has_origin(txn, AS_ASKED) {
                 return;
             }
             // A path holds the indexes of after the transaction, so parents are changed before their children.
@@ -40,9 +49,13 @@ impl Changes {
                 (path.len(), (path, event))
             });
             for (_, (path, event)) in sorted(by_depth).filter(|&(depth, _)| depth <= Limits::MAX_NESTING as usize) {
+                if is_element(&event.target(), LIST_ELEMENT) {
+                    changes.0.has_slots.set(true);
+                    continue;
+                }
                 let actions = actions(txn, event, path.len() as u32 + 1);
                 let id = ValueId::of(&event.target());
-                changes.add(&Address { root: None, path: steps(path), id }, actions);
+                changes.add(&Address { root: root.map(String::from), path: steps(path), id }, actions);
             }
         });
     }
@@ -50,19 +63,15 @@ impl Changes {
     pub fn watch_text(&self, name: &str, text: &TextRef) {
         let (changes, address) = (self.clone(), Address::root_text(name));
         text.observe(OBSERVER, move |txn, event| {
-            if !is_own(txn) {
+            if !has_origin(txn, AS_ASKED) {
                 changes.add(&address, typing(txn, event));
             }
         });
     }
 
     fn add(&self, address: &Address, actions: Vec<Action>) {
-        self.0.borrow_mut().extend(actions.into_iter().map(|action| Edit { address: address.clone(), action }));
+        self.0.edits.borrow_mut().extend(actions.into_iter().map(|action| Edit { address: address.clone(), action }));
     }
-}
-
-fn is_own(txn: &TransactionMut) -> bool {
-    txn.origin().is_some_and(|origin| origin.as_ref() == OWN.as_bytes())
 }
 
 fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
@@ -98,7 +107,11 @@ fn actions(txn: &TransactionMut, event: &Event, depth: u32) -> Vec<Action> {
             actions
         }
         Event::Text(event) => typing(txn, event),
-        Event::XmlFragment(_) | Event::XmlText(_) => Vec::new(),
+        Event::XmlFragment(_) | Event::XmlText(_) => {
+            let target = event.target();
+            let counter = target.try_branch().filter(|_| is_element(&target, COUNTER_ELEMENT));
+            Vec::from_iter(counter.map(|counter| Action::Count { from: None, to: counter::read(txn, counter) }))
+        }
     }
 }
 

@@ -5,24 +5,33 @@
 mod anchor;
 mod changes;
 mod own_typing;
+mod own_work;
 mod undo;
+mod unsent;
+mod watchers;
+
+use std::rc::Rc;
 
 use bytes::Bytes;
-use changes::{Changes, OWN};
+use coroom_protocol::locks::LockPath;
 use coroom_protocol::order::sorted;
 use coroom_protocol::{Code, Error};
 use own_typing::OwnTypingCache;
+pub use own_work::Overruled;
 pub use undo::Direction;
 use undo::Undo;
+pub use unsent::{Replay, compacted_unless_overruled};
+use watchers::{AS_ASKED, EDITING, Watchers};
 use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, TransactionMut};
 
 use crate::address::Address;
 use crate::bare::compacted;
-use crate::edit::Edit;
+use crate::edit::{Action, Edit};
+use crate::editor::Editor;
 use crate::ids::ValueId;
-use crate::layout::{DATA_ROOT, new_doc_keeping_deleted};
-use crate::revert::Change;
-use crate::touch::Touch;
+use crate::index::Change;
+use crate::layout::{DATA_ROOT, ITEMS_ROOT, new_doc_keeping_deleted};
+use crate::touch::{Touch, innermost_item_of};
 use crate::update::{self, Coverage, IdRanges};
 use crate::value::{Captured, read_text};
 
@@ -34,7 +43,7 @@ pub struct Document {
     undo: Undo,
     doc: Doc,
     data: MapRef,
-    changes: Changes,
+    watchers: Rc<Watchers>,
     /// The root texts whose changes are reported.
     texts: Vec<String>,
     own_typing: Option<OwnTypingCache>,
@@ -44,50 +53,107 @@ impl Document {
     /// An empty document that writes under this Yjs client id.
     pub fn new(client: u64) -> Self {
         let doc = new_doc_keeping_deleted(client);
-        let (data, changes) = (doc.get_or_insert_map(DATA_ROOT), Changes::default());
-        changes.watch_data(&data);
-        Self { undo: Undo::new(&doc), doc, data, changes, texts: Vec::new(), own_typing: None }
+        let (data, watchers) = (doc.get_or_insert_map(DATA_ROOT), Watchers::watch(&doc));
+        watchers.changes.watch_map(None, &data);
+        watchers.changes.watch_map(Some(ITEMS_ROOT), &doc.get_or_insert_map(ITEMS_ROOT));
+        Self { undo: Undo::new(watchers.clone()), doc, data, watchers, texts: Vec::new(), own_typing: None }
     }
 
     /// Starts reporting the changes of a root text, and gives its content now.
     pub fn open_text(&mut self, name: &str) -> Result<String, Error> {
-        if name == DATA_ROOT {
-            return Err(Code::Invalid.because("\"data\" is the root of `doc`: give the text another name"));
+        if name == DATA_ROOT || name == ITEMS_ROOT {
+            return Err(Code::Invalid.because(format!("\"{name}\" is a root of `doc`: give the text another name")));
         }
         let text = self.doc.get_or_insert_text(name);
         if !self.texts.iter().any(|known| known == name) {
             self.texts.push(name.into());
-            self.changes.watch_text(name, &text);
+            self.watchers.changes.watch_text(name, &text);
         }
         Ok(read_text(&self.doc.transact(), &text))
     }
 
-    /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes).
+    /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes), and what it overruled in
+    /// [`take_overruled`](Self::take_overruled).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
         self.own_typing = None;
-        self.undo.merging(deletions_of(updates)?, || update::apply_all(&self.doc, updates)).map_err(|(_, error)| error)
+        let deletions = deletions_of(updates)?;
+        // An update that lists this client's work starts a new run, lest it hide that an earlier one had not seen it.
+        let mut runs = vec![(0, IdRanges::default())];
+        for (at, deleted) in deletions.iter().enumerate() {
+            if at > 0 && deleted.spans().any(|span| self.watchers.own_work.borrow().ids.overlaps(span)) {
+                runs.push((at, IdRanges::default()));
+            }
+            runs.last_mut().into_iter().for_each(|(_, all)| all.extend(deleted));
+        }
+        let (doc, watchers) = (&self.doc, &self.watchers);
+        self.undo.merging(deletions, || {
+            let mut runs = runs.into_iter().peekable();
+            while let Some((start, deleted)) = runs.next() {
+                watchers.own_work.borrow_mut().seen_by_others = deleted;
+                let end = runs.peek().map_or(updates.len(), |&(next, _)| next);
+                update::apply_all(doc, &updates[start..end]).map_err(|(_, error)| error)?;
+            }
+            Ok(())
+        })
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
         self.own_typing = None;
-        self.undo.merging(deletions_of(&[update])?, || {
+        let deletions = deletions_of(&[update])?;
+        self.watchers.own_work.borrow_mut().seen_by_others = deletions.first().cloned().unwrap_or_default();
+        let (has_added, inserted) = self.undo.merging(deletions, || {
             let mut txn = self.doc.transact_mut();
             update::apply(&mut txn, update)?;
-            Ok(has_changed(&txn) || txn.has_missing_updates())
-        })
+            Ok::<_, Error>((has_changed(&txn) || txn.has_missing_updates(), IdRanges::from_yrs(txn.insert_set())))
+        })?;
+        self.note_own_work(&inserted);
+        Ok(has_added)
     }
 
     /// What merges and undos have changed since this was last called.
     pub fn take_changes(&mut self) -> Vec<Edit> {
-        self.changes.take()
+        self.watchers.report.take()
     }
 
-    /// Carries out the edits that still fit, and gives their update. The list is left as a report of what was done:
-    /// only those edits, with their present paths and the identities of their new values.
+    /// Where merges have overruled this client's work since this was last called.
+    pub fn take_overruled(&mut self) -> Vec<Overruled> {
+        std::mem::take(&mut self.watchers.own_work.borrow_mut().overruled)
+    }
+
+    /// Tells that the relay has all of this client's edits so far.
+    pub fn note_all_stored(&mut self) {
+        self.watchers.own_work.borrow_mut().times_stored += 1;
+    }
+
+    /// Gives an item its value back, if a merge has shown that it was moved out of a list while someone deleted that
+    /// list. Gives the update, until there is no such item.
+    pub fn refill_item(&mut self) -> Option<Bytes> {
+        loop {
+            let (item, deleted) = self.watchers.lists.borrow_mut().next_hollow()?;
+            self.own_typing = None;
+            if let Some(update) = self.undo.refill(&self.doc, item, &deleted) {
+                return Some(update);
+            }
+        }
+    }
+
+    /// Checks that edits nest nothing deeper than the limit.
+    pub fn check_depth(&self, edits: &mut [Edit], limit: u32) -> Result<(), Error> {
+        for edit in edits {
+            edit.check_depth(limit)?;
+            if edit.action.involves_list() {
+                self.watchers.lists.borrow_mut().check_moves(&self.doc.transact(), edit, limit)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Carries out the edits that still fit, and gives their update. `edits` is left as a report of what was done, with
+    /// present paths and the identities of new values.
     pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
-        let mut txn = self.doc.transact_mut_with(OWN);
-        let mut conversions = Change::default();
+        let mut txn = self.doc.transact_mut_with(if edits.iter().all(is_done_as_asked) { AS_ASKED } else { EDITING });
+        let mut lasting = Vec::new();
         let typed = match (&edits[..], &mut self.own_typing) {
             // Applying an update also applies those that were waiting, which must not count as this client's.
             ([edit], Some(cache)) if !txn.has_missing_updates() => cache.follow(edit),
@@ -96,10 +162,10 @@ impl Document {
         let update = match typed {
             Some(update) if update::apply(&mut txn, &update).is_ok() => Some(update),
             _ => {
-                edits.retain_mut(|edit| {
-                    convert_plain_value(&mut txn, &mut edit.address, &self.undo, &mut conversions);
-                    edit.apply(&mut txn)
-                });
+                let mut lists = self.watchers.lists.borrow_mut();
+                let mut editor = Editor::new(&mut txn, &mut lists, &self.watchers.index);
+                edits.retain_mut(|edit| editor.apply(edit));
+                lasting = editor.finish();
                 let update = has_changed(&txn).then(|| txn.encode_update_v1());
                 self.own_typing = match (&edits[..], &update) {
                     ([edit], Some(update)) => OwnTypingCache::learn(self.own_typing.take(), edit, update),
@@ -108,22 +174,60 @@ impl Document {
                 update
             }
         };
-        let change = Change::of(&txn, &conversions);
+        let mut left_by_undo = Change::default();
+        for part in &lasting {
+            left_by_undo.inserted.extend(&part.change.inserted);
+            left_by_undo.deleted.extend(&part.change.deleted);
+            self.undo.note_lasting(part);
+        }
+        let change = Change::of(&txn, &left_by_undo);
+        if !watchers::has_origin(&txn, AS_ASKED) {
+            edits.clear();
+        }
         drop(txn);
+        edits.append(&mut self.take_changes());
         let update = update?;
+        self.watchers.own_work.borrow_mut().note(&change.inserted, edits);
         self.undo.record(&self.doc, change, touches, group);
         Some(update.into())
     }
 
-    /// What the next undo or redo would touch, if there is one.
-    pub fn next_step(&self, direction: Direction) -> Option<&[Touch]> {
-        self.undo.next(direction)
+    /// For an own update whose changes have not been taken yet.
+    fn note_own_work(&self, inserted: &IdRanges) {
+        self.watchers.own_work.borrow_mut().note(inserted, &self.watchers.report.borrow());
+    }
+
+    /// A lock's path from `doc` down. One that names an item of a list leads to where that item is now.
+    pub fn locate(&self, path: &[String]) -> LockPath {
+        let located = innermost_item_of(path).and_then(|(at, item)| {
+            let to_item = self.watchers.lists.borrow_mut().path_to(&self.doc.transact(), item)?;
+            Some(to_item.iter().map(ToString::to_string).chain(path[at + 1..].iter().cloned()).collect())
+        });
+        located.unwrap_or_else(|| path.to_vec())
+    }
+
+    /// What the next undo or redo would touch, if there is one. The items on its paths may have moved since.
+    pub fn next_step(&self, direction: Direction) -> Option<Vec<Touch>> {
+        let mut touches = self.undo.next(direction)?.to_vec();
+        for Touch { path, .. } in touches.iter_mut().filter(|touch| innermost_item_of(&touch.path).is_some()) {
+            let last = path.pop();
+            *path = self.locate(path);
+            path.extend(last);
+        }
+        Some(touches)
+    }
+
+    /// Whether there is a step to undo or to redo.
+    pub fn has_step(&self, direction: Direction) -> bool {
+        self.undo.next(direction).is_some()
     }
 
     /// Undoes or redoes one step. `None` if others have since made that a step with no effect.
     pub fn step(&mut self, direction: Direction) -> Option<Bytes> {
         self.own_typing = None;
-        self.undo.take_step(&self.doc, direction)
+        let update = self.undo.take_step(&self.doc, direction);
+        self.note_own_work(&IdRanges::default());
+        update
     }
 
     /// What a copy of this text or XML needs. That is nothing for a text that is only its characters, and `None` if
@@ -138,13 +242,13 @@ impl Document {
         self.data.contains_key(&self.doc.transact(), key)
     }
 
-    /// Counts the entries of the top-level maps and lists.
+    /// Counts the entries of the top-level maps, arrays and lists.
     pub fn entity_count(&self) -> u32 {
         let txn = self.doc.transact();
         let entries = |(_, value)| match value {
             Out::YMap(map) => map.len(&txn),
-            Out::YArray(list) => list.len(&txn),
-            _ => 0,
+            Out::YArray(array) => array.len(&txn),
+            other => ValueId::of(&other).map_or(0, |list| self.watchers.lists.borrow().keys(list).len() as u32),
         };
         self.data.iter(&txn).map(entries).sum()
     }
@@ -205,29 +309,15 @@ fn has_changed(txn: &TransactionMut) -> bool {
     !txn.insert_set().is_empty() || !txn.delete_set().is_empty()
 }
 
-/// Checks updates that have not been scanned here, and gives the deletions of those that have any.
-fn deletions_of<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<IdRanges>, Error> {
-    let mut deletions = Vec::new();
-    for update in updates {
-        let scan = update::scan_stored(update.as_ref()).map_err(|error| Code::Corrupt.because(error.message))?;
-        deletions.extend(Some(scan.coverage.deleted).filter(|deleted| !deleted.is_empty()));
-    }
-    Ok(deletions)
+/// A list's edit reads as whatever the index then finds, and a value without an identity may have to be converted.
+fn is_done_as_asked(Edit { address, action }: &Edit) -> bool {
+    (address.id.is_some() || address.path.is_empty())
+        && !matches!(action, Action::Ensure { .. })
+        && !action.involves_list()
 }
 
-/// An edit inside a plain value first converts that to shared types. The conversion reads the same, and others may go on
-/// to edit in it, so it is added to `conversions`, which undo leaves. But a step that wrote the plain value has to find
-/// it again, so then the conversion is undone like any edit.
-fn convert_plain_value(txn: &mut TransactionMut, address: &mut Address, undo: &Undo, conversions: &mut Change) {
-    if address.id.is_some() || !matches!(address.find(txn), Some(Out::Any(_))) {
-        return;
-    }
-    let before = Change::everything_in(txn);
-    address.open(txn);
-    let conversion = Change::of(txn, &before);
-    let is_own = undo.has_inserted(&conversion.deleted) || !conversion.deleted.shared_with(&before.inserted).is_empty();
-    if !is_own {
-        conversions.inserted.extend(&conversion.inserted);
-        conversions.deleted.extend(&conversion.deleted);
-    }
+/// Checks updates that have not been scanned here, and gives the deletions of each.
+fn deletions_of<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<IdRanges>, Error> {
+    let scan = |update: &B| update::scan_stored(update.as_ref()).map_err(|error| Code::Corrupt.because(error.message));
+    updates.iter().map(|update| Ok(scan(update)?.coverage.deleted)).collect()
 }

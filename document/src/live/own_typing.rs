@@ -166,6 +166,7 @@ mod tests {
     use yrs::{Text, Transact};
 
     use super::*;
+    use crate::editor::Editor;
     use crate::layout::new_doc;
     use crate::value::read_text;
 
@@ -189,7 +190,7 @@ mod tests {
                 at = start + insert.chars().count();
                 let mut edit = Edit { address: Address::root_text("t"), action: Action::Type { index, delete, insert } };
                 let mut txn = doc.transact_mut();
-                prop_assert!(edit.apply(&mut txn));
+                prop_assert!(Editor::new(&mut txn, &mut Default::default(), &Default::default()).apply(&mut edit));
                 let by_yrs = txn.encode_update_v1();
                 match typed.as_mut().and_then(|typed| typed.follow(&edit)) {
                     Some(followed) => prop_assert_eq!(followed, by_yrs),

@@ -8,7 +8,7 @@ use coroom_protocol::{digest, varint};
 use super::output::OpenRun;
 use super::piece::{Piece, Position, numbered};
 use super::{Reverter, last_among};
-use crate::ids::{DERIVED_IDS, derived_id};
+use crate::ids::{COPY_IDS, DERIVED_BUDGET, id_among};
 use crate::index::{SequenceId, Slot};
 use crate::update::IdRanges;
 use crate::update::block::{Id, MAP_CONTAINER, Neighbours, Parent, STRING, Span};
@@ -16,10 +16,9 @@ use crate::update::block::{Id, MAP_CONTAINER, Neighbours, Parent, STRING, Span};
 /// Starts what is hashed for a derived id. Any change to the hash or to the blocks of a copy needs a new one.
 const DERIVATION: &[u8] = b"copy 1";
 
-// Each client id in a document slows every edit of a stock Yjs client: a thousand add 0.4 ms. So a copy takes a derived
-// id only while the document has fewer than these.
+// A copy takes a derived id only while the document has fewer than these.
 /// For what someone else is known to have deleted too.
-const BUDGET_WHEN_SHARED: usize = 1_000;
+const BUDGET_WHEN_SHARED: usize = DERIVED_BUDGET;
 /// For the items of an array, in case someone has deleted them too, and that has not arrived yet.
 const BUDGET_FOR_ITEMS: usize = 500;
 /// The same for letters, whose deletions are undone far more often.
@@ -31,6 +30,8 @@ impl Reverter<'_> {
         let top = pieces[0].original.first();
         let budget = match self.index.block(top) {
             _ if !self.circumstances.may_race => 0,
+            // An item is at one slot, however many copies of it there are.
+            _ if self.index.container_of(top).is_some_and(|parent| self.index.is_list(parent)) => 0,
             _ if self.shared.contains(top) => BUDGET_WHEN_SHARED,
             // A key holds one value, however many copies are written there.
             _ if position.slot.key.is_some() => 0,
@@ -62,7 +63,7 @@ impl Reverter<'_> {
     /// was written after does not. From there Yjs takes a copy past all that lower clients have put between the two.
     fn common_neighbours(&self, original: Id, position: &Position) -> Neighbours {
         let members = self.index.sequence_at(&position.slot).map_or(&[][..], |sequence| self.index.members(sequence));
-        if position.slot.key.is_some() || members.iter().any(|span| span.client >= DERIVED_IDS.end) {
+        if position.slot.key.is_some() || members.iter().any(|span| span.client >= COPY_IDS.end) {
             return position.neighbours;
         }
         Neighbours { left: self.index.neighbours_of(original).left, ..position.neighbours }
@@ -95,7 +96,7 @@ impl Reverter<'_> {
     /// now on, so that its earlier steps find what they wrote there.
     pub(super) fn adopt_peers_copies(&mut self, sequence: SequenceId) -> IdRanges {
         let mut copies = Vec::new();
-        for first in self.index.derived_blocks() {
+        for first in self.index.derived_copies() {
             let (copy, neighbours) = (first.span.first(), first.neighbours);
             if self.index.sequence_of(copy) == Some(sequence) {
                 copies.extend(neighbours.right.map(|original| (original, copy, neighbours)));
@@ -231,7 +232,7 @@ fn derive_client(pieces: &[Piece], neighbours: Neighbours) -> u64 {
     }
     let mut bytes = DERIVATION.to_vec();
     numbers.into_iter().for_each(|number| varint::write(&mut bytes, number));
-    derived_id(digest(&bytes))
+    id_among(COPY_IDS, digest(&bytes))
 }
 
 #[cfg(test)]
@@ -246,7 +247,7 @@ mod tests {
 
     #[test]
     fn every_version_derives_this_id() {
-        assert_eq!(derive_client(&pieces(&[(2, 5)]), BETWEEN), 167_049_351_169_932);
+        assert_eq!(derive_client(&pieces(&[(2, 5)]), BETWEEN), 444_126_281_369_484);
     }
 
     #[test]

@@ -4,21 +4,23 @@
 //! 2. What it deleted comes back where it was, with what others wrote into it meanwhile.
 //! 3. A key that someone else has since written or deleted is left alone.
 
-mod change;
 mod copy;
+mod list_items;
 mod others;
 mod output;
 mod piece;
+mod renaming;
 
 use std::collections::BTreeSet;
 
-pub use change::Change;
 pub use others::OthersWork;
 use output::Output;
 pub use output::{OpenRun, Reversal};
 use piece::{Piece, Position};
 
-use crate::index::{BlockIndex, SequenceId, Slot};
+use crate::ids::ItemKey;
+use crate::index::{BlockIndex, Change, SequenceId, Slot};
+use crate::list::Lists;
 use crate::update::IdRanges;
 use crate::update::block::{CONTAINER, Id, Neighbours, Parent, Span};
 
@@ -31,20 +33,27 @@ pub struct Circumstances<'a> {
     pub wanted_later: &'a IdRanges,
     /// Whether a peer may be bringing the same content back, as with an undo and unlike a restore.
     pub may_race: bool,
+    /// How many derived ids the document has.
+    pub derived_ids: usize,
+    /// Present if others may have moved or edited the change's items since, as with an undo.
+    pub lists: Option<&'a Lists>,
     /// What the last reversal left open, if nothing has changed the document since.
     pub open_run: Option<OpenRun>,
 }
 
 /// Works out the update that takes `change` back.
 pub fn revert(index: &mut BlockIndex, change: &Change, circumstances: &Circumstances) -> Reversal {
-    let removed = removable(index, change);
+    let removed = match circumstances.lists.filter(|lists| !lists.is_empty()) {
+        Some(lists) => list_items::removable_with_items(index, change, lists),
+        None => removable(index, &change.inserted, &change.deleted),
+    };
     let mut sequences = BTreeSet::new();
     for ids in [&change.deleted, &removed] {
         sequences.extend(index.blocks_with(ids).iter().filter_map(|block| index.sequence_of(block.span.first())));
     }
     let output = Output::new(circumstances.next_id);
     let shared = change.deleted.shared_with(&circumstances.others.deleted());
-    let derived_clients = index.derived_blocks().len();
+    let derived_clients = circumstances.derived_ids;
     let mut reverter = Reverter { index, change, circumstances, removed, shared, derived_clients, output };
     for sequence in sequences {
         let slot = reverter.index.slot(sequence);
@@ -60,12 +69,23 @@ pub fn revert(index: &mut BlockIndex, change: &Change, circumstances: &Circumsta
     reverter.output.finish(reverter.removed)
 }
 
-/// What the change inserted and is still there, less the containers that something else needs.
-fn removable(index: &BlockIndex, change: &Change) -> IdRanges {
-    let alive = change.inserted.without(&index.deleted);
+/// Works out the update that gives an item back the value that went with `change`. Every peer who can does so.
+pub fn refill(index: &mut BlockIndex, item: ItemKey, change: &Change, circumstances: &Circumstances) -> Reversal {
+    let (output, derived_clients) = (Output::new(circumstances.next_id), circumstances.derived_ids);
+    let (removed, shared, value) = (IdRanges::default(), change.deleted.clone(), index.values_of(item));
+    let mut reverter = Reverter { index, change, circumstances, removed, shared, derived_clients, output };
+    if let Some(value) = value {
+        reverter.restore_entry(value);
+    }
+    reverter.output.finish(reverter.removed)
+}
+
+/// What a change inserted and is still there, less the containers that something else needs.
+fn removable(index: &BlockIndex, inserted: &IdRanges, deleted: &IdRanges) -> IdRanges {
+    let alive = inserted.without(&index.deleted);
     let is_needed = |&span: &Span| {
         let is_others = |(part, is_deleted): (Span, bool)| !is_deleted && alive.split(part).any(|(_, own)| !own);
-        change.deleted.overlaps(span) || index.deleted.split(span).any(is_others)
+        deleted.overlaps(span) || index.deleted.split(span).any(is_others)
     };
     let mut kept = IdRanges::default();
     for block in index.blocks_with(&alive) {

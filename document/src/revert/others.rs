@@ -1,6 +1,6 @@
 //! What other people did to content that this client had deleted, before they heard of the deletion.
 
-use super::change::Renaming;
+use super::renaming::Renaming;
 use crate::update::IdRanges;
 use crate::update::block::Id;
 

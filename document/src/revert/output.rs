@@ -3,8 +3,9 @@
 use bytes::Bytes;
 use coroom_protocol::order::sorted;
 
-use super::change::{Change, Renaming};
 use super::piece::{Piece, Position, numbered};
+use super::renaming::Renaming;
+use crate::index::Change;
 use crate::update::IdRanges;
 use crate::update::block::{Block, Id, Parent, Span};
 use crate::update::writer::write_update;

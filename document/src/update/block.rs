@@ -26,7 +26,11 @@ pub const HAS_KEY: u8 = 0x20;
 pub const HAS_RIGHT_ORIGIN: u8 = 0x40;
 pub const HAS_ORIGIN: u8 = 0x80;
 
-/// The content of a [`CONTAINER`] that is a `Y.Map`.
+/// The content of a [`CONTAINER`] that is a `Y.Array`.
+pub const ARRAY_CONTAINER: &[u8] = &[0];
+/// The first byte of one that is an XML element. Its name follows.
+pub const XML_ELEMENT: u8 = 3;
+/// The content of one that is a `Y.Map`.
 pub const MAP_CONTAINER: &[u8] = &[1];
 
 /// Consecutive clocks of one client. It is never empty.

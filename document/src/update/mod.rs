@@ -81,6 +81,17 @@ pub(crate) fn apply_all<B: AsRef<[u8]>>(
     Ok(())
 }
 
+/// What a transaction has done. `None` around a gap in a client's clocks, where yrs encodes more or less than that.
+pub(crate) fn of_transaction(txn: &yrs::TransactionMut) -> Option<Vec<u8>> {
+    let clocks = txn.state_vector();
+    for (client, ranges) in txn.insert_set().iter() {
+        if ranges.len() != 1 || ranges.iter().next_back()?.end != clocks.get(client) {
+            return None;
+        }
+    }
+    Some(txn.encode_update_v1())
+}
+
 /// All that these stored updates insert and delete.
 pub fn coverage_of<B: AsRef<[u8]>>(updates: impl IntoIterator<Item = B>) -> Result<Coverage, Error> {
     let mut all = Coverage::default();

@@ -10,7 +10,7 @@ use coroom_protocol::{Code, Error, Limits, varint};
 
 use super::block::{
     BYTES, Block, COLLECTED, CONTAINER, CONTENT_KIND, DELETED, EMBED, FORMAT, HAS_KEY, HAS_ORIGIN, HAS_RIGHT_ORIGIN,
-    Id, LEGACY_JSON, Neighbours, Parent, SKIP, STRING, SUBDOCUMENT, Span, VALUES,
+    Id, LEGACY_JSON, Neighbours, Parent, SKIP, STRING, SUBDOCUMENT, Span, VALUES, XML_ELEMENT,
 };
 use super::coverage::Coverage;
 use crate::diff::utf16_length;
@@ -271,7 +271,6 @@ impl<'a, 'v> Walk<'a, 'v> {
     }
 
     fn container(&mut self) -> Checked<()> {
-        const XML_ELEMENT: u8 = 3;
         self.spend(1)?;
         self.found.containers += 1;
         match self.take(1)?[0] {

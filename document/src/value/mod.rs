@@ -13,18 +13,22 @@ use yrs::types::TypeRef;
 use yrs::types::text::YChange;
 use yrs::{Any, Array, ArrayRef, GetString, Map, MapRef, Number, Out, ReadTxn, Text, TextRef, TransactionMut};
 
-use crate::ids::ValueId;
+use crate::counter;
+use crate::ids::{ItemKey, ValueId};
+use crate::layout::{COUNTER_ELEMENT, LIST_ELEMENT, is_element};
 
 /// Stands for an embed when rich text is read as a string, so that positions still agree with Yjs's.
 pub(crate) const EMBED: char = '\u{fffc}';
 
 /// The most that a block's header, with two ids, and its content's kind and length can take.
 const BLOCK_BYTES: usize = 32;
+/// The most that an item of a list takes beside its value: its shell, its slot, and the keys in both.
+const ITEM_BYTES: usize = 4 * BLOCK_BYTES;
 
 /// A value with all that is in it.
 ///
-/// Texts, arrays and maps are containers: edits inside them merge. Each has an identity once it is in a document. The
-/// other kinds are atoms, which are replaced whole.
+/// Texts, arrays, maps, lists and counters are containers: edits inside them merge. Each has an identity once it is in
+/// a document. The other kinds are atoms, which are replaced whole.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {
     /// JSON's `null`.
@@ -60,6 +64,20 @@ pub enum Value {
         /// Its keys with their values.
         entries: Vec<(String, Value)>,
     },
+    /// A `list()`. Its items lie apart from it, so reading or writing the value alone leaves them out.
+    List {
+        /// Which list this is, or was taken from.
+        id: Option<ValueId>,
+        /// Its items.
+        items: Vec<Item>,
+    },
+    /// A `counter()`.
+    Counter {
+        /// Which counter this is, or was taken from.
+        id: Option<ValueId>,
+        /// The sum of all that has been added to it.
+        total: f64,
+    },
     /// A map or an array that a Yjs client stored as one atom. It holds only atoms, and nothing in it has an identity.
     Plain(Box<Value>),
     /// What JSON cannot show: XML, a subdocument, `undefined`, a `BigInt` that no number equals, or a container that
@@ -74,6 +92,33 @@ pub enum Value {
     },
 }
 
+/// An item of a `list()`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Item {
+    /// Which item it is.
+    pub key: ItemKey,
+    /// Absent for an item that the document has already, and that moves here.
+    pub value: Option<Value>,
+}
+
+impl Item {
+    /// An item that gets its key when it is written.
+    pub fn new(value: Value) -> Self {
+        Self { key: ItemKey::default(), value: Some(value) }
+    }
+
+    pub(crate) fn depth(items: &[Self]) -> u32 {
+        items.iter().filter_map(|item| item.value.as_ref()).map(Value::depth).max().unwrap_or(0)
+    }
+
+    pub(crate) fn encoded_bound(items: &[Self]) -> usize {
+        items
+            .iter()
+            .map(|item| item.value.as_ref().map_or(2 * BLOCK_BYTES, |new| ITEM_BYTES + new.content_bound()))
+            .sum()
+    }
+}
+
 impl Value {
     /// A text that is in no document yet.
     pub fn text(content: impl Into<String>) -> Self {
@@ -83,6 +128,16 @@ impl Value {
     /// An array that is in no document yet.
     pub fn array(items: Vec<Self>) -> Self {
         Self::Array { id: None, items }
+    }
+
+    /// A list that is in no document yet.
+    pub fn list(values: Vec<Self>) -> Self {
+        Self::List { id: None, items: values.into_iter().map(Item::new).collect() }
+    }
+
+    /// A counter that is in no document yet.
+    pub fn counter(total: f64) -> Self {
+        Self::Counter { id: None, total }
     }
 
     /// A map that is in no document yet.
@@ -115,9 +170,13 @@ impl Value {
             Out::Any(any) => Self::from_any(any),
             Out::YDoc(doc) => Self::opaque_atom(ItemContent::Doc(None, doc.clone()), None),
             Out::YText(text) => Self::Text { id, content: read_text(txn, text), captured: None },
+            Out::YXmlElement(element) if is_element(out, COUNTER_ELEMENT) => {
+                Self::Counter { id, total: counter::read(txn, element.as_ref()) }
+            }
             _ if depth > Limits::MAX_NESTING => opaque,
-            Out::YArray(list) if is_readable_array(txn, list) => {
-                Self::Array { id, items: list.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect() }
+            _ if is_element(out, LIST_ELEMENT) => Self::List { id, items: Vec::new() },
+            Out::YArray(array) if is_readable_array(txn, array) => {
+                Self::Array { id, items: array.iter(txn).map(|item| Self::read(txn, &item, depth + 1)).collect() }
             }
             Out::YMap(map) => {
                 let entries = map.iter(txn).map(|(key, item)| (key.into(), Self::read(txn, &item, depth + 1)));
@@ -134,13 +193,28 @@ impl Value {
     /// Adds all that a copy needs to a value that has just been [read](Self::read).
     #[cfg(feature = "relay")]
     pub(crate) fn capture<T: ReadTxn>(&mut self, txn: &T) {
+        if let Self::Text { id: Some(id), captured, .. } | Self::Opaque { id: Some(id), captured, .. } = self {
+            *captured = id.find(txn).and_then(|branch| Captured::of_shared(txn, branch));
+        }
+        self.each_child(&mut |child| child.capture(txn));
+    }
+
+    /// Visits the values directly inside a map, an array or a list.
+    pub(crate) fn each_child(&mut self, visit: &mut dyn FnMut(&mut Self)) {
         match self {
-            Self::Text { id: Some(id), captured, .. } | Self::Opaque { id: Some(id), captured, .. } => {
-                *captured = id.find(txn).and_then(|branch| Captured::of_shared(txn, branch));
-            }
-            Self::Array { items, .. } => items.iter_mut().for_each(|item| item.capture(txn)),
-            Self::Map { entries, .. } => entries.iter_mut().for_each(|(_, item)| item.capture(txn)),
+            Self::Array { items, .. } => items.iter_mut().for_each(visit),
+            Self::Map { entries, .. } => entries.iter_mut().for_each(|(_, item)| visit(item)),
+            Self::List { items, .. } => items.iter_mut().filter_map(|item| item.value.as_mut()).for_each(visit),
             _ => {}
+        }
+    }
+
+    /// Whether this is a list, or has one inside.
+    pub(crate) fn has_list(&self) -> bool {
+        match self {
+            Self::Array { items, .. } => items.iter().any(Self::has_list),
+            Self::Map { entries, .. } => entries.iter().any(|(_, item)| item.has_list()),
+            other => matches!(other, Self::List { .. }),
         }
     }
 
@@ -166,18 +240,16 @@ impl Value {
 
     /// Leaves only the content, here and in all that is inside.
     pub fn forget_ids(&mut self) {
-        match self {
-            Self::Text { id, .. } | Self::Opaque { id, .. } => *id = None,
-            Self::Array { id, items } => {
-                *id = None;
-                items.iter_mut().for_each(Self::forget_ids);
-            }
-            Self::Map { id, entries } => {
-                *id = None;
-                entries.iter_mut().for_each(|(_, item)| item.forget_ids());
-            }
-            _ => {}
+        if let Self::Text { id, .. }
+        | Self::Array { id, .. }
+        | Self::Map { id, .. }
+        | Self::List { id, .. }
+        | Self::Counter { id, .. }
+        | Self::Opaque { id, .. } = self
+        {
+            *id = None;
         }
+        self.each_child(&mut Self::forget_ids);
     }
 
     /// How many levels of maps, arrays and XML this is.
@@ -185,6 +257,7 @@ impl Value {
         match self {
             Self::Array { items, .. } => 1 + items.iter().map(Self::depth).max().unwrap_or(0),
             Self::Map { entries, .. } => 1 + entries.iter().map(|(_, item)| item.depth()).max().unwrap_or(0),
+            Self::List { items, .. } => 1 + Item::depth(items),
             Self::Plain(value) => value.depth(),
             _ => self.captured().map_or(0, Captured::depth),
         }
@@ -203,6 +276,8 @@ impl Value {
             Self::Null | Self::Bool(_) | Self::Opaque { .. } => 1,
             Self::Plain(value) => value.encoded_bound(),
             Self::Number(_) => 9,
+            Self::Counter { .. } => counter::ENTRY_BYTES,
+            Self::List { items, .. } => ITEM_BYTES + Item::encoded_bound(items),
             Self::String(text) => 5 + text.len(),
             Self::Bytes(bytes) => 5 + bytes.len(),
             Self::Text { content, .. } => BLOCK_BYTES + content.len(),
@@ -226,7 +301,7 @@ impl Value {
     }
 
     /// Inserts `items` at an index that the array has, and gives their containers their identities.
-    pub(crate) fn insert_all(items: &mut [Self], txn: &mut TransactionMut, list: &ArrayRef, index: u32) {
+    pub(crate) fn insert_all(items: &mut [Self], txn: &mut TransactionMut, array: &ArrayRef, index: u32) {
         // Back to front at one index: finding a position walks the array, and this way the walk does not grow.
         for run in items.chunk_by_mut(share_a_block).rev() {
             let content = match &*run {
@@ -234,7 +309,7 @@ impl Value {
                 atoms => ItemContent::Any(atoms.iter().filter_map(Self::to_any).collect()),
             };
             let branch = branch_of(&content);
-            list.insert(txn, index, Raw(content));
+            array.insert(txn, index, Raw(content));
             run[0].fill(txn, branch);
         }
     }
@@ -245,7 +320,10 @@ impl Value {
     }
 
     fn needs_own_block(&self) -> bool {
-        matches!(self, Self::Text { .. } | Self::Array { .. } | Self::Map { .. } | Self::Opaque { .. })
+        !matches!(
+            self,
+            Self::Null | Self::Bool(_) | Self::Number(_) | Self::String(_) | Self::Bytes(_) | Self::Plain(_)
+        )
     }
 
     /// An empty shared type of this kind, or the atom itself.
@@ -254,6 +332,8 @@ impl Value {
             Self::Text { .. } => ItemContent::Type(Branch::new(TypeRef::Text)),
             Self::Array { .. } => ItemContent::Type(Branch::new(TypeRef::Array)),
             Self::Map { .. } => ItemContent::Type(Branch::new(TypeRef::Map)),
+            Self::List { .. } => ItemContent::Type(Branch::new(TypeRef::XmlElement(LIST_ELEMENT.into()))),
+            Self::Counter { .. } => ItemContent::Type(Branch::new(TypeRef::XmlElement(COUNTER_ELEMENT.into()))),
             Self::Opaque { captured: Some(captured), .. } => captured.content(),
             _ => ItemContent::Any(vec![self.to_any().unwrap_or(Any::Null)]),
         }
@@ -282,11 +362,16 @@ impl Value {
                     item.put(txn, &branch.into(), key);
                 }
             }
+            Self::List { id, .. } => *id = placed_id,
+            Self::Counter { id, total } => {
+                *id = placed_id;
+                counter::start(txn, &branch, *total);
+            }
             _ => {}
         }
     }
 
-    /// This as one atom. `None` if it holds a text, XML or a subdocument.
+    /// This as one atom. `None` if it holds a text, a list, a counter, XML or a subdocument.
     fn to_any(&self) -> Option<Any> {
         Some(match self {
             Self::Null => Any::Null,
@@ -298,7 +383,7 @@ impl Value {
             Self::Number(value) => Any::Number(Number::Float(*value)),
             Self::String(value) => Any::String(value.as_str().into()),
             Self::Bytes(value) => Any::Buffer(value.as_slice().into()),
-            Self::Text { .. } => return None,
+            Self::Text { .. } | Self::List { .. } | Self::Counter { .. } => return None,
             Self::Array { items, .. } => Any::Array(items.iter().map(Self::to_any).collect::<Option<Vec<_>>>()?.into()),
             Self::Map { entries, .. } => {
                 let mut map = std::collections::HashMap::new();
@@ -360,8 +445,8 @@ fn by_key(entries: Vec<(String, Value)>) -> Vec<(String, Value)> {
 }
 
 /// An update can put characters straight into an array, and yrs never returns from reading an emoji there.
-pub(crate) fn is_readable_array<T: ReadTxn>(txn: &T, list: &ArrayRef) -> bool {
-    TextRef::from(BranchPtr::from(list.as_ref())).get_string(txn).is_empty()
+pub(crate) fn is_readable_array<T: ReadTxn>(txn: &T, array: &ArrayRef) -> bool {
+    TextRef::from(BranchPtr::from(array.as_ref())).get_string(txn).is_empty()
 }
 
 /// A text's characters, with [`EMBED`] for each embed.

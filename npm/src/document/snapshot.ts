@@ -1,8 +1,9 @@
 // Nodes as the plain frozen values that applications read.
 
 import type { Store } from "../types.js";
+import type { Chunk, SharedArray } from "./shared-array.js";
 import type { SharedMap } from "./shared-map.js";
-import { isContainer, isLeaf, ArrayNode, type MapNode, type Node } from "./tree.js";
+import { ArrayNode, isContainer, isLeaf, type MapNode, type Node } from "./tree.js";
 import type { Step } from "./wire.js";
 
 /** Copying an object takes time for every key, so one with more keys than this is read through a proxy instead. */
@@ -15,6 +16,8 @@ export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 const sources = new WeakMap<object, ArrayNode | MapNode | Uint8Array>();
 const byteCopies = new WeakMap<Uint8Array, { copy: Uint8Array; checkedAt: number }>();
+/** Each chunk of an array as it reads, with null for bytes, and where those are. */
+const shownChunks = new WeakMap<Chunk<Node>, { values: unknown[]; bytesAt: number[] }>();
 let versions = 0;
 let gets = 0;
 
@@ -89,12 +92,30 @@ function shallowCopy(this: object): object {
   return Array.isArray(this) ? [...this] : { ...this };
 }
 
-function frozenArray(items: Node[]): object {
-  const array = items.map((item) => (item instanceof Uint8Array ? null : plain(item)));
-  items.forEach((item, index) => {
-    if (item instanceof Uint8Array) defineBytes(array, index, item);
-  });
+function frozenArray({ chunks }: SharedArray<Node>): object {
+  const parts = chunks.map(shownChunk);
+  const array = ([] as unknown[]).concat(...parts.map(({ values }) => values));
+  let start = 0;
+  for (const [nth, { items }] of chunks.entries()) {
+    for (const at of parts[nth]?.bytesAt ?? []) defineBytes(array, start + at, items[at] as Uint8Array);
+    start += items.length;
+  }
   return Object.freeze(array);
+}
+
+function shownChunk(chunk: Chunk<Node>): { values: unknown[]; bytesAt: number[] } {
+  let part = shownChunks.get(chunk);
+  if (!part) {
+    const bytesAt: number[] = [];
+    const values = chunk.items.map((item, at) => {
+      if (!(item instanceof Uint8Array)) return plain(item);
+      bytesAt.push(at);
+      return null;
+    });
+    part = { values, bytesAt };
+    shownChunks.set(chunk, part);
+  }
+  return part;
 }
 
 function fillAndFreeze(target: object, entries: SharedMap<Node>): object {

@@ -1,41 +1,22 @@
 // The application's copy of the document. It is a tree of nodes that know which strings are text and which value
 // each is, and each node makes its plain frozen value when first asked. An edit copies only the nodes on its path.
 
-import { invalid } from "../error.js";
-import { type Home, ITEM, Origin } from "./origin.js";
+import { isWellFormed } from "../error.js";
+import { CounterNode } from "./counter-node.js";
+import type { Origin } from "./origin.js";
+import type { SharedArray } from "./shared-array.js";
 import { SharedMap } from "./shared-map.js";
 import { TextNode } from "./text-node.js";
-import {
-  type Atom,
-  DELETE,
-  ARRAY,
-  MAP,
-  OPAQUE,
-  PLAIN,
-  SET,
-  SPLICE,
-  type Step,
-  TEXT,
-  TYPE,
-  type Typing,
-  type ValueId,
-  type WireContainer,
-  type WireEdit,
-  type WireValue,
-  withId,
-} from "./wire.js";
+import { type Atom, isItem, type Step, type ValueId } from "./wire.js";
 
 export type Node = Atom | Leaf | Container;
 
 /** What reads as a primitive, but is more than that in the document. */
-export type Leaf = TextNode | OpaqueNode;
+export type Leaf = TextNode | CounterNode | OpaqueNode;
 
-type Container = ArrayNode | MapNode;
+export type Container = ArrayNode | MapNode;
 
 const NONE: readonly Container[] = [];
-
-/** How an embed reads in a text. */
-const EMBED = "\ufffc";
 
 /** What only a Yjs client can store, such as XML. document/src/value/mod.rs lists the kinds. */
 export class OpaqueNode {
@@ -49,17 +30,21 @@ export class OpaqueNode {
   }
 }
 
+/** A plain array, or a `list()`, whose items have keys. */
 export class ArrayNode {
-  items: Node[];
+  readonly items: SharedArray<Node>;
   readonly id: ValueId | undefined;
+  readonly isList: boolean;
   plain: object | undefined;
   /** Whether Yjs holds it as one atom. */
   isAtom = false;
   holders: readonly Container[] | undefined;
+  hasList: boolean | undefined;
 
-  constructor(items: Node[], id: ValueId | undefined) {
+  constructor(items: SharedArray<Node>, id: ValueId | undefined, isList: boolean) {
     this.items = items;
     this.id = id;
+    this.isList = isList;
   }
 }
 
@@ -71,6 +56,7 @@ export class MapNode {
   /** Whether Yjs holds it as one atom. */
   isAtom = false;
   holders: readonly Container[] | undefined;
+  hasList: boolean | undefined;
 
   constructor(entries: SharedMap<Node> = new SharedMap(new Map()), id?: ValueId) {
     this.entries = entries;
@@ -79,7 +65,7 @@ export class MapNode {
 }
 
 export function isLeaf(value: unknown): value is Leaf {
-  return value instanceof TextNode || value instanceof OpaqueNode;
+  return value instanceof TextNode || value instanceof CounterNode || value instanceof OpaqueNode;
 }
 
 /** A leaf as it reads, and anything else as it is. */
@@ -87,8 +73,18 @@ export function shown(value: unknown): unknown {
   return isLeaf(value) ? value.value : value;
 }
 
+/** A text with this string, or a counter with this number. Absent if `leaf` is no such thing. */
+export function retyped(leaf: unknown, value: unknown): TextNode | CounterNode | undefined {
+  if (leaf instanceof TextNode && typeof value === "string" && isWellFormed(value)) return leaf.retyped(value);
+  return leaf instanceof CounterNode && Number.isFinite(value) ? leaf.retyped(value as number) : undefined;
+}
+
 export function isContainer(value: unknown): value is Container {
   return value instanceof ArrayNode || value instanceof MapNode;
+}
+
+export function isList(value: unknown): value is ArrayNode {
+  return value instanceof ArrayNode && value.isList;
 }
 
 /** Whether this is XML, or another shared type that reads as null. */
@@ -96,8 +92,25 @@ export function isXml(value: unknown): value is OpaqueNode {
   return value instanceof OpaqueNode && value.origin?.id !== undefined;
 }
 
+/** What every version of one container or leaf has in common. Absent for an atom, and for a new `text()`. */
+export function identityOf(node: unknown): object | undefined {
+  if (isContainer(node)) return node.id ?? node;
+  return isLeaf(node) ? node.origin : undefined;
+}
+
 export function entriesOf(node: Container): Iterable<[Step, Node]> {
-  return node instanceof ArrayNode ? node.items.entries() : node.entries.whole();
+  return node instanceof ArrayNode ? node.items.all().entries() : node.entries.whole();
+}
+
+/** The same, with the keys of a list's items in place of their indexes. */
+export function stableEntriesOf(node: Container): Iterable<[Step, Node]> {
+  if (!isList(node)) return entriesOf(node);
+  const keys = node.items.allKeys();
+  return node.items.all().map((item, index) => [keys[index] as number, item]);
+}
+
+function childrenOf(node: Container): Node[] {
+  return node instanceof ArrayNode ? node.items.all() : [...node.entries.whole().values()];
 }
 
 /** The arrays and maps, from this one down, that have a leaf directly in them. Each node works that out once. */
@@ -105,7 +118,7 @@ export function holdersIn(node: Container): readonly Container[] {
   if (!node.holders) {
     const holders: Container[] = [];
     let hasLeaf = false;
-    for (const item of node instanceof ArrayNode ? node.items : node.entries.whole().values()) {
+    for (const item of childrenOf(node)) {
       if (isContainer(item)) for (const holder of holdersIn(item)) holders.push(holder);
       else hasLeaf ||= isLeaf(item);
     }
@@ -115,125 +128,28 @@ export function holdersIn(node: Container): readonly Container[] {
   return node.holders;
 }
 
+/** Whether this is a list, or has one inside. Each node works that out once. */
+export function hasList(node: Node | undefined): node is Container {
+  if (!isContainer(node)) return false;
+  node.hasList ??= (node instanceof ArrayNode && node.isList) || childrenOf(node).some(hasList);
+  return node.hasList;
+}
+
 export function child(node: Node | undefined, step: Step): Node | undefined {
-  if (node instanceof MapNode) return node.entries.get(`${step}`);
-  return node instanceof ArrayNode && isIndex(step) ? node.items[Number(step)] : undefined;
+  if (node instanceof MapNode) return isItem(step) ? undefined : node.entries.get(`${step}`);
+  return node instanceof ArrayNode ? node.items.get(indexIn(node, step)) : undefined;
+}
+
+/** -1 for a step that is neither an index nor one of its items. */
+export function indexIn(node: ArrayNode, step: Step): number {
+  if (isItem(step)) return node.items.indexOfKey(step as number);
+  return typeof step === "number" || isIndex(step) ? Number(step) : -1;
+}
+
+export function nodeAt(root: Node | undefined, path: readonly Step[]): Node | undefined {
+  return path.reduce<Node | undefined>(child, root);
 }
 
 export function isIndex(step: Step | symbol): boolean {
   return typeof step !== "symbol" && /^(0|[1-9]\d*)$/.test(`${step}`);
-}
-
-/** `step` is its key, or `ITEM` in an array. A key of `doc` itself is left out. */
-function fromWire(value: WireValue, home: Home, step: Step | undefined): Node {
-  if (!Array.isArray(value))
-    return typeof value === "number" && !Number.isFinite(value) ? new OpaqueNode(value) : value;
-  const [kind, content = null, captured] = value;
-  if (kind === PLAIN) return Object.assign(fromWire(content, home, step) as Container, { isAtom: true });
-  if (kind === TEXT || kind === OPAQUE) {
-    if (step !== undefined) home.leafSteps.add(step);
-    const origin = new Origin(home, value.id, captured as Uint8Array | undefined);
-    return kind === TEXT ? new TextNode(content as string, origin) : new OpaqueNode(content as number | null, origin);
-  }
-  if (kind === ARRAY)
-    return new ArrayNode(
-      value.slice(1).map((item) => fromWire(item, home, ITEM)),
-      value.id,
-    );
-  const entries = new Map<string, Node>();
-  for (let index = 1; index < value.length; index += 2) {
-    const key = value[index] as string;
-    entries.set(key, fromWire(value[index + 1] ?? null, home, key));
-  }
-  return new MapNode(new SharedMap(entries), value.id);
-}
-
-/** A node with all that a copy of it needs. */
-export function toWire(node: Node): WireValue {
-  if (isLeaf(node)) return leafToWire(node);
-  if (!isContainer(node)) return node;
-  const wire: WireContainer =
-    node instanceof ArrayNode
-      ? [ARRAY, ...node.items.map(toWire)]
-      : [MAP, ...[...node.entries.whole()].flatMap(([key, item]) => [key, toWire(item)])];
-  return node.isAtom ? [PLAIN, wire] : withId(node.id, wire);
-}
-
-function leafToWire(leaf: Leaf): WireValue {
-  const { value, origin } = leaf;
-  if (!origin) return leaf instanceof TextNode ? [TEXT, value] : value;
-  const captured = origin.capture();
-  if (captured === undefined && origin.id && (typeof value !== "string" || value.includes(EMBED)))
-    throw invalid("the value holds XML or an embed that has since left its document: take it from doc.get() again");
-  return withId<WireContainer>(origin.id, [leaf instanceof TextNode ? TEXT : OPAQUE, value, captured ?? null]);
-}
-
-/** The tree after the edits of `doc`. One whose place is not in the tree, as inside XML, changes nothing. */
-export function applied(root: MapNode, edits: readonly WireEdit[], home: Home): MapNode {
-  // The nodes made for this batch are nobody else's yet, so later edits change them in place.
-  const fresh = new Set<Node>();
-  const writable = <N extends Container>(node: N): N => {
-    if (fresh.has(node)) return node;
-    const copy =
-      node instanceof MapNode ? new MapNode(node.entries.copy(), node.id) : new ArrayNode(node.items.slice(), node.id);
-    fresh.add(copy);
-    return copy as N;
-  };
-  const apply = (node: Node, edit: WireEdit, depth: number): Node => {
-    const step = edit[2][depth];
-    if (step === undefined) return changed(node, edit, home, writable);
-    const before = child(node, step);
-    const after = before === undefined ? before : apply(before, edit, depth + 1);
-    if (after === before || after === undefined) return node;
-    const parent = writable(node as Container);
-    if (parent instanceof MapNode) parent.entries.set(`${step}`, after);
-    else parent.items[Number(step)] = after;
-    return parent;
-  };
-  return edits.reduce((tree, edit) => (edit[1] === null ? (apply(tree, edit, 0) as MapNode) : tree), root);
-}
-
-function changed(node: Node, edit: WireEdit, home: Home, writable: <N extends Container>(node: N) => N): Node {
-  if (node instanceof MapNode && (edit[0] === SET || edit[0] === DELETE)) {
-    const map = writable(node);
-    map.entries.set(
-      edit[3],
-      edit[0] === SET ? fromWire(edit[4], home, edit[2].length > 0 ? edit[3] : undefined) : undefined,
-    );
-    return map;
-  }
-  if (node instanceof ArrayNode && edit[0] === SPLICE) {
-    const list = writable(node);
-    list.items = spliced(
-      list.items,
-      edit[3],
-      edit[4],
-      edit[5].map((item) => fromWire(item, home, ITEM)),
-    );
-    return list;
-  }
-  return node instanceof TextNode && edit[0] === TYPE ? typed(node, edit) : node;
-}
-
-/**
- * The text after an edit. Where a Yjs client has cut a surrogate pair, Yjs and the engine make each half U+FFFD, so the
- * edit itself is widened to say that, for the text's listeners too.
- */
-export function typed(text: TextNode, edit: Typing): TextNode {
-  const [, , , index, deleteCount, insert] = edit;
-  const [first, second] = [index, index + deleteCount].map((cut) => (text.splitsPair(cut) ? "\ufffd" : "")) as [
-    string,
-    string,
-  ];
-  edit[3] -= first.length;
-  edit[4] += first.length + second.length;
-  edit[5] = first + insert + second;
-  return edit[4] > 0 || insert ? text.spliced(edit[3], edit[4], edit[5]) : text;
-}
-
-/** Splices in place where it can. Spreading a long array into arguments would overflow the stack. */
-export function spliced<T>(items: T[], index: number, deleteCount: number, insert: T[]): T[] {
-  if (insert.length > 10_000) return [...items.slice(0, index), ...insert, ...items.slice(index + deleteCount)];
-  items.splice(index, deleteCount, ...insert);
-  return items;
 }

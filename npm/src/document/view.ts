@@ -2,13 +2,16 @@
 
 import { Cell, Signal } from "../cell.js";
 import type { Delta, Untyped } from "../types.js";
+import { ConflictLog } from "./conflicts.js";
+import { applied, fromWire, typed } from "./edits.js";
 import type { Home } from "./origin.js";
+import { relocated } from "./paths.js";
 import { noteVersion, plain } from "./snapshot.js";
 import { TextNode } from "./text-node.js";
-import { applied, child, MapNode, type Node, typed } from "./tree.js";
-import { DELETE, SET, type Step, TYPE, type WireEdit } from "./wire.js";
+import { MapNode, nodeAt } from "./tree.js";
+import { DELETE, isItem, SET, type Step, TYPE, type WireEdit, type WireOverruled, type WireValue } from "./wire.js";
 
-/** A root text by its name, or a text in `doc` by its path. */
+/** A root text by its name, or a text in `doc` by its path, which is kept up to date as the items on it move. */
 export interface Place {
   root: string | null;
   path: Step[];
@@ -35,6 +38,7 @@ export class View {
   readonly doc = new Cell<Untyped>(plain(this.tree) as Untyped);
   readonly rootTexts = new Map<string, TextNode>();
   readonly watches = new Set<TextWatch>();
+  readonly conflicts = new ConflictLog();
   /** The tree without the preview. */
   #stored = this.tree;
   #preview: WireEdit[] = [];
@@ -57,6 +61,11 @@ export class View {
     this.#batches.push([edits, local]);
   }
 
+  /** Comes before the edits that overrule, unless the work has never been shown here and `before` has it. */
+  noteOverruled(places: WireOverruled[], before: WireValue): void {
+    this.conflicts.note(places, before ? fromWire(before, this.home) : this.#stored);
+  }
+
   preview(edits: WireEdit[]): void {
     this.#preview = edits;
     this.#previewChanged = true;
@@ -65,6 +74,7 @@ export class View {
   /** Shows all that has come since the last time, as one change. */
   settle(): void {
     const [batches, previewed] = [this.#batches, this.#previewChanged || this.#preview.length > 0];
+    this.conflicts.settle(this.#stored);
     if (batches.length === 0 && !this.#previewChanged) return;
     [this.#batches, this.#previewChanged] = [[], false];
     this.tree = applied(this.#stored, this.#preview, this.home);
@@ -72,7 +82,8 @@ export class View {
     this.doc.value = plain(this.tree) as Untyped;
     for (const watch of this.watches) {
       const [before, after] = [watch.content.value, this.textAt(watch.place)?.value ?? ""];
-      const exact = previewed && watch.place.root === null ? undefined : deltasOf(batches, watch.place);
+      const exact =
+        previewed && watch.place.root === null ? undefined : deltasOf(batches, watch.place, before !== after);
       if (exact) {
         for (const [delta, local] of exact) watch.deltas.emit(delta, local);
       } else if (before !== after) {
@@ -84,27 +95,34 @@ export class View {
   }
 
   /** Absent when what is there is not a text. */
-  textAt({ root, path }: Place): TextNode | undefined {
-    if (root !== null) return this.rootTexts.get(root);
-    const node = this.nodeAt(path);
+  textAt(place: Place): TextNode | undefined {
+    if (place.root !== null) return this.rootTexts.get(place.root);
+    place.path = relocated(place.path, this.tree) ?? place.path;
+    const node = nodeAt(this.tree, place.path);
     return node instanceof TextNode ? node : undefined;
-  }
-
-  nodeAt(path: readonly Step[]): Node | undefined {
-    return path.reduce<Node | undefined>(child, this.tree);
   }
 }
 
-/** Absent if the text at that place may have been replaced by another. */
-function deltasOf(batches: [WireEdit[], boolean][], { root, path }: Place): [Delta[], boolean][] | undefined {
+/** Absent if the text at that place may have been replaced by another, or has gone with an item around it. */
+function deltasOf(
+  batches: [WireEdit[], boolean][],
+  { root, path }: Place,
+  hasChanged: boolean,
+): [Delta[], boolean][] | undefined {
   const found: [Delta[], boolean][] = [];
+  const item = path.findLast(isItem);
   for (const [edits, local] of batches) {
     // How far the last delta reaches. A splice beyond that joins it.
     let reached = Infinity;
     for (const edit of edits) {
       const target = edit[0] === SET || edit[0] === DELETE ? [...edit[2], edit[3]] : edit[2];
-      if (edit[1] !== root || !target.every((step, depth) => step === path[depth])) continue;
-      if (edit[0] !== TYPE || target.length < path.length) return undefined;
+      // An edit inside the text's item may have been made while that was elsewhere.
+      const [theirs, ours] =
+        item && target.includes(item)
+          ? ([target, path].map((steps) => steps.slice(steps.indexOf(item))) as [Step[], Step[]])
+          : [target, path];
+      if (edit[1] !== root || !theirs.every((step, depth) => step === ours[depth])) continue;
+      if (edit[0] !== TYPE || theirs.length < ours.length) return undefined;
       const [, , , index, deleteCount, insert] = edit;
       if (deleteCount === 0 && !insert) continue;
       if (index < reached) found.push([deltaOf(index, deleteCount, insert), local]);
@@ -112,7 +130,7 @@ function deltasOf(batches: [WireEdit[], boolean][], { root, path }: Place): [Del
       reached = index + insert.length;
     }
   }
-  return found;
+  return hasChanged && found.length === 0 ? undefined : found;
 }
 
 function deltaOf(retain: number, deleteCount: number, insert: string): Delta[] {

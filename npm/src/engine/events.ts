@@ -1,6 +1,6 @@
 // What the wasm engine reports. client/src/browser/events.rs and document_events.rs have the other side.
 
-import type { WireEdit } from "../document/wire.js";
+import type { WireEdit, WireOverruled, WireValue } from "../document/wire.js";
 import { CoroomError, type ErrorCode } from "../error.js";
 import type { Access, LockState, Saved, Status } from "../types.js";
 
@@ -27,6 +27,7 @@ export type RoomEvent =
   | ["broadcast", peerId: number, event: string]
   | ["edits", edits: WireEdit[], local: boolean]
   | ["preview", edits: WireEdit[]]
+  | ["overruled", places: WireOverruled[], before: WireValue]
   | StateEvent
   | ["lock", lock: number, state: LockState, blockedBy: WireHolder | null]
   | ["locked", all: WireLocked[]]

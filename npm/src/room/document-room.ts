@@ -43,7 +43,9 @@ export class DocumentRoom extends OpenRoom {
   canRemoveCopy = true;
   /** By the number that the engine knows each by. */
   readonly bindings = new Map<number, Binding>();
-  /** A `change` is running. */
+  /** The console has been told that a plain array would merge better as a list. */
+  hasWarned = false;
+  /** A `change` or an `update` is running. */
   changing = false;
   /** The engine has left the room, or has trapped, so it answers nothing more. */
   isDetached = false;
@@ -91,6 +93,9 @@ export class DocumentRoom extends OpenRoom {
       case "preview":
         this.view.preview(event[1]);
         break;
+      case "overruled":
+        this.view.noteOverruled(event[1], event[2]);
+        break;
       case "state":
         this.#setState(event);
         break;
@@ -136,6 +141,7 @@ export class DocumentRoom extends OpenRoom {
   override finishBatch(): void {
     super.finishBatch();
     this.view.settle();
+    this.locks.followItems();
     this.changed.emit();
   }
 

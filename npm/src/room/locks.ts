@@ -1,7 +1,7 @@
 // `room.locks`, and the lock objects that it gives.
 
 import { Cell } from "../cell.js";
-import { keysOf } from "../document/paths.js";
+import { lockPathOf } from "../document/paths.js";
 import { invalid } from "../error.js";
 import type { Lock, LockOptions, LockState, Locks, Path, Someone } from "../types.js";
 import type { FullHandle } from "./document-room.js";
@@ -11,7 +11,7 @@ export function locksOf(handle: FullHandle): Locks {
   const { own, all } = handle.room.locks;
   const acquireAll = (paths: Path[], options: LockOptions = {}): Lock => {
     if (!Array.isArray(paths)) throw invalid("acquireAll takes an array of paths");
-    const keys = paths.map(keysOf);
+    const keys = paths.map((path) => lockPathOf(path, handle.room.view.tree));
     return handle.call((engine, room) => {
       const id = engine.acquire(room, keys, options);
       const ownLock = own.get(id) ?? newOwnLock(handle, id);

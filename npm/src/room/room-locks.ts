@@ -1,6 +1,8 @@
 import { Cell } from "../cell.js";
-import { stepsOf } from "../document/paths.js";
+import { relocated, stepsOf, withIndexes } from "../document/paths.js";
+import type { MapNode } from "../document/tree.js";
 import type { View } from "../document/view.js";
+import { isItem } from "../document/wire.js";
 import type { WireHolder, WireLocked } from "../engine/events.js";
 import type { Lock, LockedPath, LockState, Someone } from "../types.js";
 import { keepIfEqual, type People } from "./people.js";
@@ -18,6 +20,8 @@ export class RoomLocks {
   readonly #people: People;
   readonly #view: View;
   #lockedPaths: WireLocked[] = [];
+  /** The tree that `all` was built for, if some lock is on an item of a list. */
+  #itemsFoundIn: MapNode | undefined;
 
   constructor(people: People, view: View) {
     this.#people = people;
@@ -33,12 +37,23 @@ export class RoomLocks {
     this.refresh();
   }
 
+  /** Keeps the indexes in `all` up to date as items move. */
+  followItems(): void {
+    if (this.#itemsFoundIn && this.#itemsFoundIn !== this.#view.tree) this.refresh();
+  }
+
   /** Builds `all` again, with what is now known of the holders. */
   refresh(): void {
-    const all = this.#lockedPaths.map(([keys, mode, reason, holder]): LockedPath => {
+    const { tree } = this.#view;
+    this.#itemsFoundIn = undefined;
+    const all = this.#lockedPaths.flatMap(([keys, mode, reason, holder]): LockedPath | [] => {
+      const steps = stepsOf(keys, tree);
+      if (steps.some(isItem)) this.#itemsFoundIn = tree;
+      const path = relocated(steps, tree);
+      if (!path) return [];
       const { peerId, userId, info } = holder ? this.#people.someone(holder) : this.#people.self.value;
       return {
-        path: stepsOf(keys, this.#view.tree),
+        path: withIndexes(path, tree),
         mode,
         peerId,
         userId,

@@ -1,15 +1,17 @@
 // Joining a room with its document, and the object that the application gets.
 
+import { notify } from "../cell.js";
 import { keysOf, stepsOf } from "../document/paths.js";
-import { record } from "../document/recording.js";
 import { snapshotStore } from "../document/snapshot.js";
 import { TextNode } from "../document/text-node.js";
-import { encodeValue, isPlainObject } from "../document/values.js";
 import type { TextDifference } from "../document/view.js";
-import type { WireOperation } from "../document/wire.js";
+import type { Recorded } from "../drafts/operations.js";
+import { recordChange, recordUpdate } from "../drafts/recording.js";
+import { formatPath } from "../drafts/trail.js";
+import { encodeValue, isPlainObject } from "../drafts/values.js";
 import type { FullBuild } from "../engine/full.js";
 import { CoroomError, checkString, invalid } from "../error.js";
-import type { JoinOptions, Room } from "../types.js";
+import type { EditOptions, JoinOptions, Room } from "../types.js";
 import { DocumentRoom, type FullHandle, type FullHost } from "./document-room.js";
 import { Handle } from "./handle.js";
 import { historyOf } from "./history.js";
@@ -69,7 +71,8 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
   const { host, room } = handle;
   const checkNotChanging = (): void => {
     handle.check();
-    if (room.changing) throw invalid("the room cannot be edited from inside change(): use the draft");
+    if (room.changing)
+      throw invalid("the room cannot be edited from inside change() or update(): use the draft, or return the result");
   };
   const step = (redo: boolean) => (): void => {
     checkNotChanging();
@@ -84,6 +87,22 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
     undo: step(false),
     redo: step(true),
   };
+  const run = (record: typeof recordChange, edit: (doc: never) => unknown, options: EditOptions | undefined): void => {
+    let recorded: Recorded;
+    room.changing = true;
+    try {
+      recorded = record(room.view.tree, room.view.home, edit);
+    } finally {
+      room.changing = false;
+    }
+    editor.submit(recorded.operations, options);
+    if (!recorded.unmergeable || room.hasWarned || host.options.warnings === false) return;
+    room.hasWarned = true;
+    console.warn(
+      "coroom: %s is a plain array, and was reordered or set by index. If two people do that at once, an item can be doubled or an edit overruled: make it a list(). createClient({ warnings: false }) turns this off",
+      formatPath(recorded.unmergeable),
+    );
+  };
   const api: Room = {
     ...handle.presenceRoom(),
     revision: handle.follow(room.revision),
@@ -97,14 +116,19 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
     change: (edit, options) => {
       checkNotChanging();
       if (typeof edit !== "function") throw invalid("change() takes a function that edits the draft");
-      let operations: WireOperation[];
-      room.changing = true;
-      try {
-        operations = record(room.view.tree, room.view.home, edit);
-      } finally {
-        room.changing = false;
-      }
-      editor.submit(operations, options);
+      run(recordChange, edit, options);
+    },
+    update: (next, options) => {
+      checkNotChanging();
+      if (typeof next !== "function") throw invalid("update() takes a function that returns the new document");
+      run(recordUpdate, next, options);
+    },
+    conflicts: {
+      all: handle.follow(room.view.conflicts.all),
+      dismiss: (id) => {
+        room.view.conflicts.dismiss(id === undefined ? id : checkString("a conflict's id", id));
+        notify();
+      },
     },
     text: (path) => textOf(handle, editor, { root: null, path: stepsOf(keysOf(path), room.view.tree) }),
     rootText: (name) => {

@@ -1,7 +1,8 @@
+import { withIndexes } from "../document/paths.js";
 import type { TextNode } from "../document/text-node.js";
-import { formatPath } from "../document/values.js";
 import { type Place, TextWatch } from "../document/view.js";
 import { TYPE, type WireOperation, withId } from "../document/wire.js";
+import { formatPath } from "../drafts/trail.js";
 import { checkString, invalid } from "../error.js";
 import type { EditOptions, Text } from "../types.js";
 import type { FullHandle } from "./document-room.js";
@@ -15,11 +16,11 @@ export interface Editor {
 /** The text at a place. If it is later removed from there, it reads as empty and cannot be edited. */
 export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place: Place): Text {
   const { host, room } = handle;
-  const { root, path } = place;
+  const { root } = place;
+  const name = formatPath(withIndexes(place.path, room.view.tree));
   const present = (): TextNode => {
     const content = room.view.textAt(place);
-    if (content === undefined)
-      throw invalid(`${formatPath(path)} is not a text(): make it with text("…"), or edit it with change`);
+    if (content === undefined) throw invalid(`${name} is not a text(): make it with text("…"), or edit it with change`);
     return content;
   };
   const get = (): string => room.view.textAt(place)?.value ?? "";
@@ -42,7 +43,7 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
       throw invalid(`the count is ${deleteCount}: use a whole number, 0 or more`);
     if (deleteCount > 0) checkPosition(content, index + deleteCount, "the end of the deletion");
     if (checkString("the text to insert", insert) || deleteCount)
-      submit([withId<WireOperation>(content.id, [TYPE, root, path, index, deleteCount, insert])], options);
+      submit([withId<WireOperation>(content.id, [TYPE, root, place.path, index, deleteCount, insert])], options);
   };
   return {
     get,
@@ -57,7 +58,7 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
     anchor: (index) => {
       handle.check();
       checkPosition(present(), index, "the index", true);
-      return btoa(String.fromCharCode(...host.ask((engine) => engine.anchor(room.id, root, path, index))));
+      return btoa(String.fromCharCode(...host.ask((engine) => engine.anchor(room.id, root, place.path, index))));
     },
     resolve: (anchor) => {
       // Anchors arrive in other peers' presence, so a malformed one is no error.
@@ -68,7 +69,7 @@ export function textOf(handle: FullHandle, { submit, undo, redo }: Editor, place
       )
         return null;
       const bytes = Uint8Array.from(atob(anchor), (byte) => byte.charCodeAt(0));
-      const index = host.ask((engine) => engine.resolve(room.id, root, path, bytes));
+      const index = host.ask((engine) => engine.resolve(room.id, root, place.path, bytes));
       return index === undefined ? null : Math.min(index, get().length);
     },
     undo,

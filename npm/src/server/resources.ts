@@ -1,6 +1,6 @@
 // What the HTTP routes take and give. Times are ISO 8601 strings.
 
-/** A room's content at one revision. A `text()` reads as a string, and bytes as base64. */
+/** A room's content at one revision. `text()`, `list()` and `counter()` read as in the SDK, and bytes as base64. */
 export interface RoomContent<D> {
   revision: number;
   doc: D;

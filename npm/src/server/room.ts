@@ -1,3 +1,4 @@
+import { CoroomError } from "../error.js";
 import type { Http } from "./http.js";
 import type { Member, PatchOperation, RoomContent, RoomPresence, Stretch } from "./resources.js";
 
@@ -5,8 +6,14 @@ import type { Member, PatchOperation, RoomContent, RoomPresence, Stretch } from 
 export interface ServerRoom<D> {
   /** The content as JSON: now, or at an earlier revision. */
   get(options?: { revision?: number }): Promise<RoomContent<D>>;
-  /** Gives a room its first content. The strings at the `text` pointers, where `*` is any key, become `text()`. */
-  create(doc: D, options?: { text?: readonly string[] }): Promise<number>;
+  /**
+   * Gives a room its first content. The options are JSON Pointers, where `*` is any key, to the strings that become
+   * `text()`, the arrays that become `list()`, and the numbers that become `counter()`.
+   */
+  create(
+    doc: D,
+    options?: { text?: readonly string[]; list?: readonly string[]; counter?: readonly string[] },
+  ): Promise<number>;
   /** Applies all of a JSON Patch or none of it. With `ifMatch`, only if the room is still at that revision. */
   patch(operations: readonly PatchOperation[], options?: { ifMatch?: number }): Promise<number>;
   /** The whole state, as a Yjs v1 update. */
@@ -56,7 +63,10 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
 
   return {
     get: (query) => http.json("GET", at("doc"), { query }),
-    create: (json, query) => write("PUT", at("doc"), { json, query }),
+    async create(json, query) {
+      if (query?.list?.length || query?.counter?.length) await checkKnowsLists(http);
+      return write("PUT", at("doc"), { json, query });
+    },
     patch(json, { ifMatch } = {}) {
       const condition = ifMatch !== undefined && { "if-match": `"${ifMatch}"` };
       const headers = { "content-type": "application/json-patch+json", ...condition };
@@ -80,4 +90,12 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
       leave: () => remove(presence),
     },
   };
+}
+
+/** An older relay ignores a parameter that it does not know, and would make plain arrays and numbers. */
+async function checkKnowsLists(http: Http): Promise<void> {
+  type Description = { paths?: Record<string, { put?: { parameters?: { name: string }[] } }> };
+  const { paths } = await http.json<Description>("GET", ["openapi.json"]);
+  if (!paths?.["/v1/rooms/{kind}/{id}/doc"]?.put?.parameters?.some(({ name }) => name === "list"))
+    throw new CoroomError("unsupported_protocol", "this relay cannot make a list() or a counter(): upgrade it");
 }

@@ -5,9 +5,9 @@ use std::io::{BufReader, Read};
 use std::path::Path;
 
 use bytes::Bytes;
+use coroom_document::json::Markers;
 use coroom_document::update;
 use coroom_protocol::{Checkpoint, Code, DEFAULT_TENANT, Error, Limits, RoomName};
-use json_patch::jsonptr::PointerBuf;
 
 use super::format::{Heading, MAGIC, Reader, Room};
 use super::{Progress, y_sweet};
@@ -19,8 +19,8 @@ use crate::{clock, json_text, workers};
 pub struct Target {
     pub tenant: Option<String>,
     pub room: Option<RoomName>,
-    /// For JSON: the strings that become `text()`.
-    pub texts: Vec<PointerBuf>,
+    /// For JSON.
+    pub markers: Markers,
     pub limits: Limits,
 }
 
@@ -76,7 +76,7 @@ fn rename(heading: &mut Heading, target: &Target) -> Result<RoomKey, Error> {
     Ok(key.clone())
 }
 
-async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Target) -> Result<Room, Error> {
+async fn read_document(path: &Path, Target { tenant, room, markers, limits }: Target) -> Result<Room, Error> {
     let mut bytes = Vec::new();
     open(path)?.take(u64::from(limits.room_bytes) * 4 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
     limits.check_room(bytes.len().div_ceil(4))?;
@@ -85,7 +85,7 @@ async fn read_document(path: &Path, Target { tenant, room, texts, limits }: Targ
         // A Yjs state may well start with a byte that looks like JSON, but JSON never passes the scan.
         Ok(_) => merged(vec![bytes.into()], &limits),
         Err(_) if json_text::looks_like_json(&bytes) => {
-            coroom_document::json::create(json_text::parse(&bytes)?, &texts, limits.nesting, rand::random())
+            coroom_document::json::create(json_text::parse(&bytes)?, &markers, limits.nesting, rand::random())
         }
         Err(error) => {
             Err(Code::Invalid.because(format!("the file is neither an archive nor a JSON object, and {error}")))

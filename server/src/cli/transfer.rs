@@ -5,6 +5,7 @@ use std::io::BufWriter;
 use std::path::PathBuf;
 
 use clap::Args;
+use coroom_document::json::Markers;
 use coroom_protocol::{Code, DEFAULT_TENANT, Error, Limits, RoomName, check_label};
 use indicatif::{ProgressBar, ProgressStyle};
 use json_patch::jsonptr::PointerBuf;
@@ -42,6 +43,12 @@ pub struct ImportOptions {
     /// For JSON: a pointer to a string that becomes text(), where * is any key; such as '/notes/*/body'. Repeatable
     #[arg(long, value_name = "POINTER")]
     text: Vec<PointerBuf>,
+    /// For JSON: a pointer to an array that becomes list(), as for --text. Repeatable
+    #[arg(long, value_name = "POINTER")]
+    list: Vec<PointerBuf>,
+    /// For JSON: a pointer to a number that becomes counter(), as for --text. Repeatable
+    #[arg(long, value_name = "POINTER")]
+    counter: Vec<PointerBuf>,
     /// The largest room that a JSON or Yjs file may make
     #[arg(long, env = "COROOM_MAX_ROOM_SIZE", value_name = "SIZE", default_value_t = Size::of(Limits::default().room_bytes))]
     max_room_size: Size,
@@ -91,11 +98,12 @@ pub async fn export(ExportOptions { file, tenant, room, database }: ExportOption
 }
 
 pub async fn import(
-    ImportOptions { file, tenant, room, text, max_room_size, database }: ImportOptions,
+    ImportOptions { file, tenant, room, text, list, counter, max_room_size, database }: ImportOptions,
 ) -> Result<(), StartError> {
     let (store, bar) = (open_store(&database.read()?).await?, Bar::new());
     let limits = Limits { room_bytes: max_room_size.0.get(), ..Limits::default() };
-    let rooms = archive::import(&*store, &file, Target { tenant, room, texts: text, limits }, &bar).await;
+    let markers = Markers { texts: text, lists: list, counters: counter };
+    let rooms = archive::import(&*store, &file, Target { tenant, room, markers, limits }, &bar).await;
     bar.0.finish_and_clear();
     store.close().await;
     println!(

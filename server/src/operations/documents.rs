@@ -2,8 +2,8 @@
 //! revision that holds it.
 
 use bytes::Bytes;
+use coroom_document::json::Markers;
 use coroom_protocol::{Access, RoomName};
-use json_patch::jsonptr::PointerBuf;
 
 use super::Requester;
 use super::error::{Input, OperationError, OperationResult};
@@ -18,8 +18,7 @@ const PATCH_TRIES: usize = 10;
 
 pub struct NewDocument {
     pub json: Bytes,
-    /// The strings that become `text()`.
-    pub texts: Vec<PointerBuf>,
+    pub markers: Markers,
 }
 
 pub struct Patch {
@@ -42,10 +41,10 @@ impl Requester {
 
     pub async fn create_document(&self, room: RoomName, input: impl Input<NewDocument>) -> OperationResult<u64> {
         let grant = self.grant(room, Access::Write).await?;
-        let NewDocument { json, texts } = input.await?;
+        let NewDocument { json, markers } = input.await?;
         let permit = self.work_permit().await?;
         let update =
-            self.run_task(&grant, Task::Create { json, texts, nesting: self.services.config.limits.nesting }).await?;
+            self.run_task(&grant, Task::Create { json, markers, nesting: self.services.config.limits.nesting }).await?;
         drop(permit);
         self.submit_first(&grant, update).await
     }

@@ -13,7 +13,7 @@ use crate::model::DocumentState;
 #[derive(Serialize, ToSchema)]
 pub struct Document {
     pub revision: u64,
-    /// A `text()` reads as a string, and bytes as base64.
+    /// A `text()` reads as a string, a `list()` as an array, a `counter()` as a number, and bytes as base64.
     #[schema(value_type = Object)]
     pub doc: Json,
     /// The root texts, by name.

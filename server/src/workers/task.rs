@@ -1,8 +1,8 @@
 //! Each piece of work that needs yrs, as a value that can be sent to another process.
 
 use bytes::Bytes;
+use coroom_document::json::Markers;
 use coroom_protocol::{Error, Limits, frame};
-use json_patch::jsonptr::PointerBuf;
 use serde::{Deserialize, Serialize};
 
 use super::documents::{compact, coverage, diff, restore};
@@ -25,7 +25,7 @@ pub enum Task {
     Read(DocumentState),
     Create {
         json: Bytes,
-        texts: Vec<PointerBuf>,
+        markers: Markers,
         nesting: u32,
     },
     /// Gives a [`patch::Patched`].
@@ -48,9 +48,9 @@ impl Task {
             Self::Diff(state, state_vector) => diff(&state, &state_vector),
             Self::Lacking { ours, theirs } => coverage(&ours).and_then(|ours| diff(&theirs, &ours.state_vector())),
             Self::Read(state) => json::read(&state).map(|read| serde_json::to_vec(&read).unwrap_or_default().into()),
-            Self::Create { json, texts, nesting } => json_text::parse(&json)
+            Self::Create { json, markers, nesting } => json_text::parse(&json)
                 .map_err(Error::from)
-                .and_then(|doc| coroom_document::json::create(doc, &texts, nesting, rand::random())),
+                .and_then(|doc| coroom_document::json::create(doc, &markers, nesting, rand::random())),
             Self::Patch { state, json, limits } => return frame::encode(&patch::apply(&state, &json, limits)),
             Self::Restore { live, old } => restore(&live, &old),
         };

@@ -32,11 +32,21 @@ pub(crate) struct Device {
 
 /// A copy that has been read, on its way into the document.
 pub(crate) struct LoadedCopy {
-    /// The updates to apply.
-    pub content: Vec<Bytes>,
+    /// The updates that the copy holds, but for `unsent`. An open room gets these from the relay instead, since they may
+    /// be of a log that it has lost.
+    pub stored: Vec<Bytes>,
+    /// The edits that the relay has not acknowledged, and that are not queued here yet.
+    pub unsent: Vec<Bytes>,
     record: Record,
     /// The room is opening from this copy. A later read only looks for edits that other tabs have left.
-    is_first: bool,
+    pub is_first: bool,
+}
+
+impl LoadedCopy {
+    /// The updates that go into the document.
+    pub fn applied(&self) -> [&[Bytes]; 2] {
+        [if self.is_first { &self.stored } else { &[] }, &self.unsent]
+    }
 }
 
 impl Device {
@@ -68,20 +78,16 @@ impl Device {
         // A copy that comes late opens the room all the same, unless the relay has done so meanwhile.
         let is_first = !self.cache.is_loaded() || (sync.checkpoint().is_none() && !self.opens_offline);
         let record = self.cache.loaded(cx, stored, sync.checkpoint().map(|checkpoint| checkpoint.epoch))?;
-        // An open room takes only pending edits. The rest comes from the relay, and may be of a log that it has lost.
-        let content = if is_first {
-            record.content()
-        } else {
-            record.pending_edits().filter(|edit| !sync.has_queued(edit)).map(|edit| edit.update.clone()).collect()
-        };
-        Some(LoadedCopy { content, record, is_first })
+        let unsent =
+            record.pending_edits().filter(|edit| !sync.has_queued(edit)).map(|edit| edit.update.clone()).collect();
+        Some(LoadedCopy { stored: record.updates.clone(), unsent, record, is_first })
     }
 
     /// Queues a copy's pending edits, and starts an opening room from its checkpoint and facts. `is_intact` is whether
     /// all of its content could be applied.
     pub fn adopt(&mut self, cx: &mut Context, copy: LoadedCopy, is_intact: bool, sync: &mut RelaySync) {
-        let LoadedCopy { content, record, is_first } = copy;
-        sync.note_growth(&content);
+        copy.applied().into_iter().for_each(|updates| sync.note_growth(updates));
+        let LoadedCopy { record, is_first, .. } = copy;
         for edit in record.pending_edits() {
             sync.adopt(&cx.limits, edit);
         }

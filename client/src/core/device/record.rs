@@ -4,7 +4,7 @@
 //! transaction in which each record is added. The order of the fields of every struct here is the stored format.
 
 use bytes::Bytes;
-use coroom_document::compacted;
+use coroom_document::compacted_unless_overruled;
 use coroom_document::update::IdRanges;
 use coroom_protocol::{Access, Checkpoint, Code, Error, Limits, Millis, frame};
 use serde::{Deserialize, Serialize};
@@ -204,8 +204,9 @@ impl Record {
 
     fn compact_decoded(records: Vec<Self>) -> Self {
         let mut all = Self::fold_decoded(records);
+        let unsent: Vec<Bytes> = all.edits.iter().map(|edit| edit.update.clone()).collect();
         if all.is_worth_merging()
-            && let Some(state) = compacted(&all.content())
+            && let Some(state) = compacted_unless_overruled(&all.content(), &unsent)
         {
             let limits = all.facts.as_ref().map(|facts| facts.limits).unwrap_or_default();
             all.merged_edits = merge_into_pieces(&all.distinct_pending_edits(), &limits);

@@ -73,7 +73,7 @@ impl Tab {
             StorageOperation::Load if *fails_reads => drop(device.read(cx, Err(Code::Storage.because("lost")), sync)),
             StorageOperation::Load => {
                 if let Some(copy) = device.read(cx, Ok(records.clone()), sync) {
-                    let is_intact = document.merge(&copy.content).is_ok();
+                    let is_intact = copy.applied().iter().all(|updates| document.merge(updates).is_ok());
                     device.adopt(cx, copy, is_intact, sync);
                 }
             }

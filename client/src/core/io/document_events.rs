@@ -1,7 +1,7 @@
 //! What the core tells the application's side about a room's document and locks.
 
 use bytes::Bytes;
-use coroom_document::Edit;
+use coroom_document::{Edit, Overruled, Value};
 use coroom_protocol::PeerId;
 use coroom_protocol::locks::{LockId, LockPath, Mode, Owner};
 use coroom_protocol::message::Awareness;
@@ -23,6 +23,13 @@ pub enum DocumentEvent {
     },
     /// Replaces the edits that are shown on top of the document while they wait for a lock.
     Preview(Vec<Edit>),
+    /// Someone else's edits have overruled this client's work. It comes before those `Edits`.
+    Overruled {
+        /// Where the work was.
+        places: Vec<Overruled>,
+        /// `doc` with that work in it, if the application has never been shown that.
+        before: Option<Value>,
+    },
     /// The document's state has changed.
     State(DocumentState),
     /// One of this client's locks has changed.

@@ -1,6 +1,6 @@
 //! Asking for locks, reading their outcome off the shared table, and keeping their leases alive.
 
-use coroom_document::Touch;
+use coroom_document::{Document, Touch, innermost_item_of};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{
     Claim, Entry, Intent, LockId, LockPath, LockStatus, LockTable, Request, RequestRate, Stamped,
@@ -8,6 +8,7 @@ use coroom_protocol::locks::{
 use coroom_protocol::message::{DocumentRequest, ToRelay};
 use coroom_protocol::{Code, Error, Millis, PeerId};
 
+use super::item_locks::hidden_rival;
 use super::own_lock::OwnLock;
 use crate::core::io::{Context, LockHolder, LockState, LockTransition, LockedPath, earliest};
 
@@ -33,7 +34,16 @@ pub(crate) struct Leases {
 /// What the application does.
 impl Leases {
     /// Asking again for a lock that this client has gives the same one, and counts as using it.
-    pub fn acquire(&mut self, cx: &Context, mut request: Request, renew: bool) -> Result<LockId, Error> {
+    pub fn acquire(
+        &mut self,
+        cx: &Context,
+        mut request: Request,
+        renew: bool,
+        document: &Document,
+    ) -> Result<LockId, Error> {
+        for path in &mut request.paths {
+            path.drain(..innermost_item_of(path).map_or(0, |(at, _)| at));
+        }
         let is_same = |own: &&mut OwnLock| own.request.paths == request.paths && own.request.mode == request.mode;
         if let Some(own) = self.own.iter_mut().find(is_same) {
             own.used_at = cx.now;
@@ -45,7 +55,8 @@ impl Leases {
         self.last_id += 1;
         request.id = self.last_id;
         self.error = None;
-        let blocked_by = self.membership.and_then(|(_, peer)| self.table.blocker(peer, &request)).map(holder);
+        let rival = self.membership.and_then(|(_, peer)| hidden_rival(self.table.entries(), peer, &request, document));
+        let blocked_by = rival.or_else(|| self.table.blocker(self.membership?.1, &request)).map(holder);
         let state = match &blocked_by {
             _ if self.membership.is_none() => LockState::Offline,
             Some(_) if request.wait => LockState::Waiting,
@@ -54,7 +65,10 @@ impl Leases {
         };
         self.transitions.push(LockTransition { lock: request.id, state, blocked_by: blocked_by.clone() });
         if state != LockState::Denied {
-            self.own.push(OwnLock::new(cx.now, request, renew, state, blocked_by));
+            self.own.push(OwnLock {
+                is_held_back: rival.is_some(),
+                ..OwnLock::new(cx.now, request, renew, state, blocked_by)
+            });
             self.locked_paths_changed = true;
         }
         Ok(self.last_id)
@@ -69,10 +83,11 @@ impl Leases {
     }
 
     /// Counts an edit as a use of the locks that it falls under, and gives those whose outcome it has to wait for.
-    pub(super) fn note_use(&mut self, now: Millis, touches: &[Touch]) -> Vec<LockId> {
+    pub(super) fn note_use(&mut self, now: Millis, touches: &[Touch], document: &Document) -> Vec<LockId> {
         let mut pending = Vec::new();
         for own in &mut self.own {
-            if own.request.paths.iter().any(|path| touches.iter().any(|touch| touch.reaches(path))) {
+            let mut paths = own.request.paths.iter().map(|path| document.locate(path));
+            if paths.any(|path| touches.iter().any(|touch| touch.reaches(&path))) {
                 own.used_at = now;
                 if own.state == LockState::Pending {
                     pending.push(own.request.id);
@@ -87,7 +102,7 @@ impl Leases {
 impl Leases {
     /// The table is live again. This client's locks that it lacks are asked for again, and those that it has too many
     /// are released.
-    pub fn synced(&mut self, now: Millis, channel: Channel, peer: PeerId, table: LockTable) {
+    pub fn synced(&mut self, now: Millis, channel: Channel, peer: PeerId, table: LockTable, document: &Document) {
         for own in &mut self.own {
             own.is_in_table = table.get(peer, own.request.id).is_some();
             own.send_at = if own.is_in_table { None } else { Some(now) };
@@ -95,6 +110,7 @@ impl Leases {
             own.request.claim = if own.was_granted && now < own.lease_until { Claim::Leased } else { Claim::Former };
             own.request.wait = false;
             own.was_granted = false;
+            own.is_held_back = false;
         }
         self.releases.clear();
         for entry in table.entries() {
@@ -105,7 +121,7 @@ impl Leases {
         self.membership = Some((channel, peer));
         self.table = table;
         self.locked_paths_changed = true;
-        self.follow_table(now);
+        self.follow_table(now, document);
     }
 
     /// Every lock becomes `offline`, until the next join.
@@ -129,7 +145,7 @@ impl Leases {
     }
 
     /// Folds anyone's intent into the table.
-    pub fn apply(&mut self, now: Millis, stamped: Stamped) {
+    pub fn apply(&mut self, now: Millis, stamped: Stamped, document: &Document) {
         let Some((_, me)) = self.membership else { return };
         if let Intent::Acquire { peer, request, .. } = &stamped.intent
             && *peer == me
@@ -145,7 +161,7 @@ impl Leases {
             }
         }
         self.locked_paths_changed = true;
-        self.follow_table(now);
+        self.follow_table(now, document);
     }
 
     pub fn refused(&mut self, now: Millis, lock: LockId, error: Error) {
@@ -159,18 +175,19 @@ impl Leases {
     }
 
     /// `sent_at` is when the refresh that is answered was sent.
-    pub fn refreshed(&mut self, now: Millis, sent_at: Millis, locks: &[LockId]) {
+    pub fn refreshed(&mut self, now: Millis, sent_at: Millis, locks: &[LockId], document: &Document) {
         for own in &mut self.own {
             if locks.contains(&own.request.id) {
                 own.lease_until = own.lease_until.max(sent_at.min(now) + own.ttl());
             }
         }
-        self.follow_table(now);
+        self.follow_table(now, document);
     }
 
-    fn follow_table(&mut self, now: Millis) {
+    fn follow_table(&mut self, now: Millis, document: &Document) {
         let Some((_, me)) = self.membership else { return };
         for lock in self.own_ids() {
+            self.give_way_to_hidden_rival(now, me, lock, document);
             let Some(own) = self.own.iter_mut().find(|own| own.request.id == lock && own.is_in_table) else { continue };
             match self.table.get(me, lock).map(|entry| entry.status) {
                 Some(LockStatus::Held) if now < own.lease_until => {
@@ -187,6 +204,29 @@ impl Leases {
                 Some(LockStatus::Waiting) | None => self.end(lock, None),
                 Some(LockStatus::Held | LockStatus::Contending { .. }) => {}
             }
+        }
+    }
+
+    /// The table may grant two locks of which one is on a list's item and the other around it. Both holders see that,
+    /// and the one that came later to the table gives its lock back before using it.
+    fn give_way_to_hidden_rival(&mut self, now: Millis, me: PeerId, lock: LockId, document: &Document) {
+        let Some(own) = self.own.iter_mut().find(|own| own.request.id == lock && !own.was_granted) else { return };
+        let entries = self.table.entries();
+        if own.is_held_back {
+            own.is_held_back = hidden_rival(entries, me, &own.request, document).is_some();
+            return;
+        }
+        let is_granted =
+            |entry: &Entry| entry.peer == me && entry.request.id == lock && entry.status == LockStatus::Held;
+        let Some(at) = entries.iter().position(is_granted).filter(|_| own.is_in_table) else { return };
+        let ahead = if own.state == LockState::Waiting { entries } else { &entries[..at] };
+        let Some(rival) = hidden_rival(ahead, me, &own.request, document).map(holder) else { return };
+        self.releases.push((lock, Vec::new()));
+        (own.is_in_table, own.is_held_back, own.send_at) = (false, true, Some(now));
+        if own.request.wait {
+            self.set_state(lock, LockState::Waiting, Some(rival))
+        } else {
+            self.end(lock, Some(rival))
         }
     }
 }
@@ -206,7 +246,7 @@ impl Leases {
             send(DocumentRequest::Release { lock });
         }
         for own in &mut self.own {
-            if own.send_at.take_if(|at| now >= *at).is_some() {
+            if !own.is_held_back && own.send_at.take_if(|at| now >= *at).is_some() {
                 own.asked_at = now;
                 own.lease_until = now + own.ttl();
                 send(DocumentRequest::Acquire(own.request.clone()));
@@ -229,7 +269,7 @@ impl Leases {
         let mut deadline = None;
         for own in &self.own {
             deadline = earliest(deadline, own.lapses_at());
-            if self.membership.is_some() {
+            if self.membership.is_some() && !own.is_held_back {
                 deadline = earliest(deadline, own.send_at.or(own.refresh_at()));
             }
         }

@@ -1,5 +1,6 @@
 //! This client's locks: their leases, and the changes that wait for their outcome.
 
+mod item_locks;
 mod leases;
 mod overlay;
 mod own_lock;
@@ -25,14 +26,14 @@ pub(crate) struct Locks {
 
 impl Locks {
     /// Fails if a change touches another peer's lock, or a `required` path without this client's write lock.
-    pub fn check(&self, touches: &[Touch], required: &[LockPath]) -> Result<(), Error> {
-        rules::check_free(&self.leases, touches)?;
+    pub fn check(&self, touches: &[Touch], required: &[LockPath], document: &Document) -> Result<(), Error> {
+        rules::check_free(&self.leases, touches, document)?;
         rules::check_required(&self.leases, touches, required)
     }
 
     /// Gives a checked change back to be applied, unless it has to wait for a pending lock.
-    pub fn admit(&mut self, now: Millis, change: Change) -> Option<Change> {
-        let pending_locks = self.leases.note_use(now, &change.touches);
+    pub fn admit(&mut self, now: Millis, change: Change, document: &Document) -> Option<Change> {
+        let pending_locks = self.leases.note_use(now, &change.touches, document);
         self.overlay.hold(change, pending_locks)
     }
 
@@ -47,10 +48,10 @@ impl Locks {
     /// Someone else may have locked another part of a change while it waited. That becomes the room's error.
     pub fn is_still_free(&mut self, change: &Change, document: &Document) -> bool {
         let touches = match change.work {
-            Work::Step(direction) => document.next_step(direction).unwrap_or(&[]),
+            Work::Step(direction) => &document.next_step(direction).unwrap_or_default(),
             Work::Edits { .. } => &change.touches,
         };
-        let Err(error) = rules::check_free(&self.leases, touches) else { return true };
+        let Err(error) = rules::check_free(&self.leases, touches, document) else { return true };
         self.leases.error = Some(error);
         false
     }

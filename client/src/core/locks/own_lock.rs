@@ -15,6 +15,8 @@ pub(super) struct OwnLock {
     pub release_is_wanted: bool,
     /// When to send the request, if it is yet to go.
     pub send_at: Option<Millis>,
+    /// The request stays here while it waits for a lock that the table cannot see to be in its way.
+    pub is_held_back: bool,
     /// The table has shown this request.
     pub is_in_table: bool,
     /// The table has shown this request as held, on this connection or the last.
@@ -37,6 +39,7 @@ impl OwnLock {
             blocked_by,
             release_is_wanted: false,
             send_at: Some(now),
+            is_held_back: false,
             is_in_table: false,
             was_granted: false,
             asked_at: now,

@@ -1,6 +1,6 @@
 //! When locks refuse a change, and what the error says.
 
-use coroom_document::{Touch, Value};
+use coroom_document::{Document, ItemKey, Touch, Value, covers};
 use coroom_protocol::locks::{LockPath, Mode, Owner};
 use coroom_protocol::{Code, Error};
 
@@ -8,13 +8,14 @@ use super::leases::Leases;
 use crate::core::io::LockState;
 
 /// Fails if another peer holds a lock on anything that is touched.
-pub(super) fn check_free(leases: &Leases, touches: &[Touch]) -> Result<(), Error> {
+pub(super) fn check_free(leases: &Leases, touches: &[Touch], document: &Document) -> Result<(), Error> {
     for entry in leases.held_by_others() {
-        if let Some(path) = entry.request.paths.iter().find(|path| touches.iter().any(|touch| touch.reaches(path))) {
+        let mut paths = entry.request.paths.iter().map(|path| document.locate(path));
+        if let Some(path) = paths.find(|path| touches.iter().any(|touch| touch.reaches(path))) {
             let reason = entry.request.reason.as_ref().map_or(String::new(), |reason| format!(" ({reason})"));
             return Err(Code::Locked.because(format!(
                 "{} is locked by {}{reason}: wait until they release it",
-                describe_path(path),
+                describe_path(&path),
                 describe_owner(entry.owner.as_ref())
             )));
         }
@@ -42,12 +43,14 @@ fn has_write_lock(leases: &Leases, path: &LockPath) -> bool {
     leases.own().iter().any(|own| {
         own.request.mode == Mode::Write
             && own.state != LockState::Waiting
-            && own.request.paths.iter().any(|locked| path.starts_with(locked))
+            && own.request.paths.iter().any(|locked| covers(locked, path))
     })
 }
 
 fn describe_path(path: &[String]) -> String {
-    if path.is_empty() { "the document".into() } else { format!("\"{}\"", path.join(".")) }
+    let steps: Vec<&str> =
+        path.iter().map(|step| if ItemKey::from_step(step).is_some() { "(item)" } else { step }).collect();
+    if path.is_empty() { "the document".into() } else { format!("\"{}\"", steps.join(".")) }
 }
 
 fn describe_owner(owner: Option<&Owner>) -> String {

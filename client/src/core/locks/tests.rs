@@ -40,12 +40,12 @@ impl Scene {
     fn joined() -> Self {
         let mut scene =
             Self { cx: context(), locks: Locks::default(), last_serial: 0, applied: Vec::new(), states: Vec::new() };
-        scene.locks.leases.synced(scene.cx.now, CHANNEL, OWN_PEER, LockTable::default());
+        scene.locks.leases.synced(scene.cx.now, CHANNEL, OWN_PEER, LockTable::default(), &Document::new(1));
         scene
     }
 
     fn acquire(&mut self, key: &str) -> LockId {
-        let lock = self.locks.leases.acquire(&self.cx, request(key), true).unwrap();
+        let lock = self.locks.leases.acquire(&self.cx, request(key), true, &Document::new(1)).unwrap();
         self.pass(0);
         lock
     }
@@ -56,16 +56,16 @@ impl Scene {
     }
 
     fn stamp(&mut self, intent: Intent) {
-        self.locks.leases.apply(self.cx.now, Stamped { at: self.cx.now, intent });
+        self.locks.leases.apply(self.cx.now, Stamped { at: self.cx.now, intent }, &Document::new(1));
     }
 
     fn change(&mut self, keys: &[&str]) -> Result<(), Error> {
         let edits: Vec<Edit> = keys.iter().map(|key| Edit::set(key, Value::Null)).collect();
-        let touches: Vec<Touch> = edits.iter().filter_map(Touch::of).collect();
-        self.locks.check(&touches, &[vec!["guarded".into()]])?;
+        let touches = Touch::all(&edits);
+        self.locks.check(&touches, &[vec!["guarded".into()]], &Document::new(1))?;
         self.last_serial += 1;
         let change = Change { work: Work::Edits { edits, group: None }, touches, serial: self.last_serial };
-        self.applied.extend(self.locks.admit(self.cx.now, change).map(|change| change.serial));
+        self.applied.extend(self.locks.admit(self.cx.now, change, &Document::new(1)).map(|change| change.serial));
         Ok(())
     }
 
@@ -97,7 +97,7 @@ fn l2_a_request_against_a_known_holder_is_denied_without_being_sent() {
     let mut scene = Scene::joined();
     scene.rival_acquires("cube");
     scene.pass(TIE_MS);
-    scene.locks.leases.acquire(&scene.cx, request("cube"), true).unwrap();
+    scene.locks.leases.acquire(&scene.cx, request("cube"), true, &Document::new(1)).unwrap();
     assert_eq!(scene.pass(0), []);
     assert_eq!(scene.states, [LockState::Denied]);
 }
@@ -175,7 +175,7 @@ fn l7_a_lease_counts_from_when_its_last_answered_refresh_was_sent() {
     let sent_at = scene.cx.now;
     assert_eq!(requests, [DocumentRequest::Refresh { seq: sent_at, locks: vec![lock] }]);
     scene.pass(500);
-    scene.locks.leases.refreshed(scene.cx.now, sent_at, &[lock]);
+    scene.locks.leases.refreshed(scene.cx.now, sent_at, &[lock], &Document::new(1));
     scene.pass(TTL_MS - 501);
     assert_eq!(scene.states.last(), Some(&LockState::Held));
     scene.pass(1);
@@ -190,7 +190,7 @@ fn l8_a_lock_that_was_cut_off_claims_its_lease_on_the_next_join() {
     scene.locks.leases.disconnected();
     scene.pass(100);
     assert_eq!(scene.states.last(), Some(&LockState::Offline));
-    scene.locks.leases.synced(scene.cx.now, CHANNEL, OWN_PEER, LockTable::default());
+    scene.locks.leases.synced(scene.cx.now, CHANNEL, OWN_PEER, LockTable::default(), &Document::new(1));
     let requests = scene.pass(0);
     assert!(matches!(requests[..], [DocumentRequest::Acquire(Request { claim: Claim::Leased, .. })]), "{requests:?}");
 }

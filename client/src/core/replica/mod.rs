@@ -7,7 +7,7 @@
 mod yjs;
 
 use bytes::Bytes;
-use coroom_document::{Address, Captured, Direction, Document, Edit, Touch, Value, ValueId, update, writer_id};
+use coroom_document::{Address, Captured, Direction, Document, Edit, Replay, Touch, Value, ValueId, update, writer_id};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
 use coroom_protocol::message::{DocumentNews, Join, NewSession, SessionInfo, Synced};
@@ -39,6 +39,8 @@ pub struct Replica {
     device: Device,
     locks: Locks,
     bindings: Bindings,
+    /// How often changes have been reported. A step that adds none has had no effect.
+    reports: u64,
     published: Option<DocumentState>,
 }
 
@@ -49,12 +51,13 @@ impl Replica {
     pub fn change(
         &mut self,
         cx: &mut Context,
-        edits: Vec<Edit>,
+        mut edits: Vec<Edit>,
         group: Option<String>,
         required: &[LockPath],
     ) -> Result<(), Error> {
-        self.sync.check_limits(&cx.limits, &edits, &self.document)?;
-        let touches = edits.iter().filter_map(Touch::of).collect();
+        self.document.check_depth(&mut edits, cx.limits.nesting)?;
+        self.sync.check_size(&cx.limits, &edits, &self.document)?;
+        let touches = Touch::all(&edits);
         self.submit(cx, Work::Edits { edits, group }, touches, required)
     }
 
@@ -63,10 +66,10 @@ impl Replica {
         if self.locks.has_waiting_changes() {
             return self.submit(cx, Work::Step(direction), Vec::new(), required);
         }
-        while let Some(touches) = self.document.next_step(direction).map(<[_]>::to_vec) {
-            let queued_before = self.sync.updates_queued();
+        while let Some(touches) = self.document.next_step(direction) {
+            let shown_before = self.reports;
             self.submit(cx, Work::Step(direction), touches, required)?;
-            if self.sync.updates_queued() != queued_before || self.locks.has_waiting_changes() {
+            if self.reports != shown_before || self.locks.has_waiting_changes() {
                 break;
             }
         }
@@ -76,7 +79,7 @@ impl Replica {
     /// Asks for a lock, whose states follow as `Lock` events. Without `renew` it is kept alive only by use.
     pub fn acquire(&mut self, cx: &mut Context, request: Request, renew: bool) -> Result<LockId, Error> {
         self.follow_locks(cx);
-        self.locks.leases.acquire(cx, request, renew)
+        self.locks.leases.acquire(cx, request, renew, &self.document)
     }
 
     /// Gives up a lock, once its outcome is known.
@@ -92,9 +95,9 @@ impl Replica {
         required: &[LockPath],
     ) -> Result<(), Error> {
         self.follow_locks(cx);
-        self.locks.check(&touches, required)?;
+        self.locks.check(&touches, required, &self.document)?;
         let serial = self.sync.next_serial();
-        if let Some(change) = self.locks.admit(cx.now, Change { work, touches, serial }) {
+        if let Some(change) = self.locks.admit(cx.now, Change { work, touches, serial }, &self.document) {
             self.apply(cx, change);
         }
         Ok(())
@@ -126,11 +129,16 @@ impl Replica {
             }
         };
         if let Some(update) = update {
-            self.mirror_updates(cx, std::slice::from_ref(&update));
-            // An edit's size was judged beforehand, and an undo or a deletion is never refused for its size.
-            let bulk = cx.limits.check_update(update.len(), false).is_err();
-            self.queue(cx, update, bulk, serial);
+            self.share(cx, update, serial);
         }
+    }
+
+    /// Passes on an update that the document has made.
+    fn share(&mut self, cx: &mut Context, update: Bytes, serial: u64) {
+        self.mirror_updates(cx, std::slice::from_ref(&update));
+        // An edit's size was judged beforehand, and an undo or a deletion is never refused for its size.
+        let bulk = cx.limits.check_update(update.len(), false).is_err();
+        self.queue(cx, update, bulk, serial);
     }
 
     /// Applies and queues a scanned update that is no step of undo. It cannot be taken back, so locks are not
@@ -185,8 +193,12 @@ impl Replica {
     }
 
     fn report_changes(&mut self, cx: &mut Context, local: bool) {
-        let edits = self.document.take_changes();
+        let (places, edits) = (self.document.take_overruled(), self.document.take_changes());
+        if !places.is_empty() {
+            cx.emit_document(self.room, DocumentEvent::Overruled { places, before: None });
+        }
         if !edits.is_empty() {
+            self.reports += 1;
             self.locks.rebase(&edits);
             cx.emit_document(self.room, DocumentEvent::Edits { edits, local });
         }
@@ -261,13 +273,16 @@ impl Replica {
                 if let Some(edit) = self.sync.acknowledged(seq, at)? {
                     self.device.cache.note_acknowledged(cx.now, edit);
                 }
+                if !self.sync.has_pending_edits() {
+                    self.document.note_all_stored();
+                }
             }
             DocumentNews::Refused { seq, error } => {
                 self.sync.refused(cx.now, seq, error, self.device.opens_offline())?
             }
-            DocumentNews::Lock(stamped) => self.locks.leases.apply(cx.now, stamped),
+            DocumentNews::Lock(stamped) => self.locks.leases.apply(cx.now, stamped, &self.document),
             DocumentNews::LockRefused { lock, error } => self.locks.leases.refused(cx.now, lock, error),
-            DocumentNews::Refreshed { seq, locks } => self.locks.leases.refreshed(cx.now, seq, &locks),
+            DocumentNews::Refreshed { seq, locks } => self.locks.leases.refreshed(cx.now, seq, &locks, &self.document),
             DocumentNews::Awareness(entries) if self.bindings.count() > 0 => {
                 cx.emit_document(self.room, DocumentEvent::Awareness(entries))
             }
@@ -295,7 +310,7 @@ impl Replica {
         if let Some(lost) = self.sync.synced(&self.document, reconcile.as_deref(), size)? {
             self.device.cache.note_edit(cx.now, &lost);
         }
-        self.locks.leases.synced(cx.now, channel, peer, locks);
+        self.locks.leases.synced(cx.now, channel, peer, locks, &self.document);
         if is_rejoin {
             self.device.cache.reload(cx);
         }
@@ -322,10 +337,22 @@ impl Replica {
             self.mirror_updates(cx, &updates);
             self.sync.note_growth(&updates);
             self.device.cache.note_updates(cx.now, updates);
+            self.refill_items(cx);
         }
         let before = self.sync.log.advance_to(at);
         self.device.cache.note_checkpoint(cx.now, before, at, reset);
         Ok(())
+    }
+
+    /// Brings back the items that were moved out of a list while someone deleted it.
+    fn refill_items(&mut self, cx: &mut Context) {
+        while self.sync.access() == Some(Access::Write)
+            && let Some(update) = self.document.refill_item()
+        {
+            self.report_changes(cx, false);
+            let serial = self.sync.next_serial();
+            self.share(cx, update, serial);
+        }
     }
 
     /// For when a message that must not overtake the edits is about to be sent.
@@ -339,10 +366,18 @@ impl Replica {
     /// The answer to `Load`.
     pub fn loaded(&mut self, cx: &mut Context, stored: Result<Vec<Vec<u8>>, Error>) {
         let Some(copy) = self.device.read(cx, stored, &self.sync) else { return };
-        let is_intact = self.document.merge(&copy.content).is_ok();
+        let merged = if copy.is_first { self.document.merge(&copy.stored) } else { Ok(()) };
+        let replay = merged.and_then(|()| self.document.merge_unsent(&copy.unsent, &copy.stored));
+        let is_intact = replay.is_ok();
+        if let Ok(Some(Replay { before, overruled })) = replay {
+            cx.emit_document(self.room, DocumentEvent::Overruled { places: overruled, before: Some(before) });
+        }
         self.report_changes(cx, false);
-        self.mirror_updates(cx, &copy.content);
+        for updates in copy.applied() {
+            self.mirror_updates(cx, updates);
+        }
         self.device.adopt(cx, copy, is_intact, &mut self.sync);
+        self.refill_items(cx);
     }
 
     /// The answer to `Append`.
@@ -400,6 +435,7 @@ impl Replica {
             device: Device::new(room, name, durable),
             locks: Locks::default(),
             bindings: Bindings::default(),
+            reports: 0,
             published: None,
         }
     }
@@ -484,8 +520,8 @@ impl Replica {
             edits_made,
             edits_resolved: oldest_unresolved.map_or(edits_made, |serial| serial - 1),
             progress: self.sync.transfer.progress(),
-            can_undo: self.document.next_step(Direction::Undo).is_some() || self.locks.has_waiting_changes(),
-            can_redo: self.document.next_step(Direction::Redo).is_some(),
+            can_undo: self.document.has_step(Direction::Undo) || self.locks.has_waiting_changes(),
+            can_redo: self.document.has_step(Direction::Redo),
             can_close: Teardown::CloseRoom.loses_nothing(saved),
             can_remove_copy: Teardown::RemoveCopy.loses_nothing(saved),
         }

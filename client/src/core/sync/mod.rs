@@ -72,13 +72,9 @@ impl RelaySync {
         }
     }
 
-    /// Fails if the relay would refuse these edits as too deep or too large.
-    pub fn check_limits(&mut self, limits: &Limits, edits: &[Edit], document: &Document) -> Result<(), Error> {
-        let mut bytes = 0;
-        for edit in edits {
-            edit.check_depth(limits.nesting)?;
-            bytes += edit.encoded_bound();
-        }
+    /// Fails if the relay would refuse these edits as too large.
+    pub fn check_size(&mut self, limits: &Limits, edits: &[Edit], document: &Document) -> Result<(), Error> {
+        let bytes = edits.iter().map(Edit::encoded_bound).sum();
         limits.check_update(bytes, false)?;
         // The bound only grows, so the document is measured before an edit is refused for it.
         if bytes > 0 && limits.check_room(self.size_bound + bytes).is_err() {
@@ -100,11 +96,6 @@ impl RelaySync {
 
     pub fn edits_made(&self) -> u64 {
         self.numbering.edits_made
-    }
-
-    /// How many updates this replica has made. An edit that waits for a lock, or that changes nothing, makes none.
-    pub fn updates_queued(&self) -> u32 {
-        self.numbering.updates_made
     }
 
     /// Counts one more edit, and gives its place among all that were made here.

@@ -2,16 +2,14 @@
 //! All the rest is freed at once, as yrs would do by itself.
 
 use std::cell::{RefCell, RefMut};
-use std::rc::Rc;
 
 use yrs::{Doc, Transact, TransactionMut};
 
 use crate::revert::OthersWork;
 use crate::update::IdRanges;
 
-const OBSERVER: &str = "deleted content";
-
-pub struct DeletedContent(Rc<RefCell<State>>);
+#[derive(Default)]
+pub struct DeletedContent(RefCell<State>);
 
 #[derive(Default)]
 struct State {
@@ -24,13 +22,9 @@ struct State {
 }
 
 impl DeletedContent {
-    /// A transaction with an origin is this client's own, and any other is a merge.
-    pub fn watch(doc: &Doc) -> Self {
-        let state = Rc::new(RefCell::new(State::default()));
-        let watcher = state.clone();
-        // Afterwards yrs joins deleted blocks that lie side by side, and then cannot free one without the other.
-        let _ = doc.observe_after_transaction(OBSERVER, move |txn| watcher.borrow_mut().sort_deletions(txn));
-        Self(state)
+    /// To be called at the end of each transaction. What this client's own has deleted `is_kept`.
+    pub fn sort_deletions(&self, txn: &mut TransactionMut, is_kept: bool) {
+        self.0.borrow_mut().sort_deletions(txn, is_kept);
     }
 
     /// Announces what each update of a merge deletes.
@@ -66,14 +60,13 @@ impl DeletedContent {
 }
 
 impl State {
-    fn sort_deletions(&mut self, txn: &mut TransactionMut) {
-        let is_own = txn.origin().is_some();
-        self.has_edited |= is_own;
+    fn sort_deletions(&mut self, txn: &mut TransactionMut, is_kept: bool) {
+        self.has_edited |= is_kept;
         if txn.delete_set().is_empty() {
             return;
         }
         let mut deleted = IdRanges::from_yrs(txn.delete_set());
-        if is_own {
+        if is_kept {
             deleted.spans().for_each(|span| self.own.add(span));
             return;
         }

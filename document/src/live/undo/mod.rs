@@ -4,21 +4,23 @@
 //! stays in the document for as long as a step may want it back.
 
 mod deleted_content;
-mod index_cache;
+
+use std::rc::Rc;
 
 use bytes::Bytes;
-use deleted_content::DeletedContent;
-use index_cache::IndexCache;
-use yrs::{Doc, ReadTxn, Transact};
+pub use deleted_content::DeletedContent;
+use yrs::{Doc, Transact};
 
-use crate::revert::{Change, Circumstances, OpenRun, revert};
+use super::watchers::{OWN_UPDATE, Watchers};
+use crate::editor::Lasting;
+use crate::ids::{ItemKey, derived_ids, next_id};
+use crate::index::{BlockIndex, Change};
+use crate::revert::{Circumstances, OpenRun, Reversal, refill, revert};
 use crate::touch::Touch;
 use crate::update::{self, IdRanges};
 
 /// At least this many steps are kept. The older ones go when there are twice as many.
 const STEPS: usize = 500;
-/// The origin of an undo's or a redo's transaction.
-const STEPPING: &str = "step";
 
 /// Which way to step through this client's own edits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,15 +46,13 @@ pub struct Undo {
     steps_ended: usize,
     /// What the last step left open, until anything else changes the document.
     open_run: Option<OpenRun>,
-    deleted_content: DeletedContent,
-    index: IndexCache,
+    watchers: Rc<Watchers>,
 }
 
 impl Undo {
-    /// `doc` must not collect deleted content by itself.
-    pub fn new(doc: &Doc) -> Self {
-        let (deleted_content, index) = (DeletedContent::watch(doc), IndexCache::watch(doc));
-        Self { stacks: Default::default(), group: None, steps_ended: 0, open_run: None, deleted_content, index }
+    /// The watched document must not collect deleted content by itself.
+    pub fn new(watchers: Rc<Watchers>) -> Self {
+        Self { stacks: Default::default(), group: None, steps_ended: 0, open_run: None, watchers }
     }
 
     /// Makes a step of an own edit, unless it is of the same `group` as the last and so joins its step.
@@ -75,18 +75,26 @@ impl Undo {
         self.free_deleted_content(doc);
     }
 
-    /// Whether a step that can be undone inserted any of these ids.
-    pub fn has_inserted(&self, ids: &IdRanges) -> bool {
-        let steps = &self.stacks[Direction::Undo as usize];
-        ids.spans().any(|span| steps.iter().any(|step| step.change.inserted.overlaps(span)))
+    /// What lasts is no step. But it must not stand in the way of one: so it counts as part of the latest step that wrote
+    /// what it converts, or deleted what its key held, or else of the one that made its container.
+    pub fn note_lasting(&mut self, Lasting { change, earlier, parent }: &Lasting) {
+        let overlap = |a: &IdRanges, b: &IdRanges| a.spans().any(|span| b.overlaps(span));
+        let is_before = |step: &Change| {
+            change.deleted.spans().next().is_some_and(|_| step.inserted.covers(&change.deleted))
+                || overlap(earlier, &step.deleted)
+                || parent.is_some_and(|parent| step.inserted.contains(parent.block()))
+        };
+        if let Some(step) = self.stacks[Direction::Undo as usize].iter_mut().rfind(|step| is_before(&step.change)) {
+            step.change.add(&change.inserted, &change.deleted);
+        }
     }
 
     /// Runs `apply`, which applies updates that are not this client's own steps. `deletions` has what each deletes.
     pub fn merging<T>(&mut self, deletions: Vec<IdRanges>, apply: impl FnOnce() -> T) -> T {
         self.open_run = None;
-        self.deleted_content.expect(deletions);
+        self.watchers.deleted_content.expect(deletions);
         let result = apply();
-        self.deleted_content.end_merge();
+        self.watchers.deleted_content.end_merge();
         result
     }
 
@@ -100,13 +108,54 @@ impl Undo {
         self.group = None;
         self.steps_ended += 1;
 
-        let mut txn = doc.transact_mut_with(STEPPING);
-        let next_id = (doc.client_id().get(), txn.store().get_local_state());
-        let wanted_later = &if change.deleted.is_empty() { IdRanges::default() } else { self.wanted() };
+        let mut reversal = self.reverse(doc, &change, &|index, circumstances| revert(index, &change, circumstances))?;
+        if direction == Direction::Redo {
+            // Others' work has come back with this client's, and undoing again must leave it.
+            let mut theirs = self.watchers.deleted_content.others().overruled.clone();
+            reversal.revived.apply(&mut theirs);
+            reversal.change.inserted = reversal.change.inserted.without(&theirs);
+        }
+        self.watchers.deleted_content.others().rename(&reversal.carried);
+        self.watchers.own_work.borrow_mut().ids.extend(&reversal.change.inserted);
+        if reversal.update.is_some() {
+            self.stacks[1 - direction as usize].push(Step { change: reversal.change, touches });
+        }
+        self.free_deleted_content(doc);
+        reversal.update.map(Bytes::from)
+    }
+
+    /// Gives an item back its value, which went with all of `deleted`. This is no step.
+    pub fn refill(&mut self, doc: &Doc, item: ItemKey, deleted: &IdRanges) -> Option<Bytes> {
+        let change = Change { inserted: IdRanges::default(), deleted: deleted.clone() };
+        let reversal =
+            self.reverse(doc, &change, &|index, circumstances| refill(index, item, &change, circumstances))?;
+        self.watchers.deleted_content.others().rename(&reversal.carried);
+        reversal.revived.apply(&mut self.watchers.own_work.borrow_mut().ids);
+        reversal.update.map(Bytes::from)
+    }
+
+    /// Applies a reversal of `change`, and has the steps follow what it has copied.
+    fn reverse(
+        &mut self,
+        doc: &Doc,
+        change: &Change,
+        work_out: &dyn Fn(&mut BlockIndex, &Circumstances) -> Reversal,
+    ) -> Option<Reversal> {
+        let mut txn = doc.transact_mut_with(OWN_UPDATE);
+        let wanted_later =
+            &if change.deleted.is_empty() { IdRanges::default() } else { self.wanted().without(&change.deleted) };
         let open_run = self.open_run.take();
-        let mut reversal = self.index.with(&txn, |index| {
-            let others = &self.deleted_content.others();
-            revert(index, &change, &Circumstances { next_id, others, wanted_later, may_race: true, open_run })
+        let reversal = self.watchers.index.with(&txn, |index| {
+            let circumstances = Circumstances {
+                next_id: next_id(&txn),
+                others: &self.watchers.deleted_content.others(),
+                wanted_later,
+                may_race: true,
+                derived_ids: derived_ids(&txn),
+                lists: Some(&self.watchers.lists.borrow()),
+                open_run,
+            };
+            work_out(index, &circumstances)
         })?;
         if let Some(update) = &reversal.update {
             update::apply(&mut txn, update).ok()?;
@@ -119,18 +168,7 @@ impl Undo {
             reversal.carried.apply(&mut change.inserted);
             reversal.carried.apply(&mut change.deleted);
         }
-        if direction == Direction::Redo {
-            // Others' work has come back with this client's, and undoing again must leave it.
-            let mut theirs = self.deleted_content.others().overruled.clone();
-            reversal.revived.apply(&mut theirs);
-            reversal.change.inserted = reversal.change.inserted.without(&theirs);
-        }
-        self.deleted_content.others().rename(&reversal.carried);
-        if reversal.update.is_some() {
-            self.stacks[1 - direction as usize].push(Step { change: reversal.change, touches });
-        }
-        self.free_deleted_content(doc);
-        reversal.update.map(Bytes::from)
+        Some(reversal)
     }
 
     /// All the deleted content that some step would bring back.
@@ -145,7 +183,7 @@ impl Undo {
     fn free_deleted_content(&mut self, doc: &Doc) {
         if self.steps_ended >= STEPS {
             self.steps_ended = 0;
-            self.deleted_content.keep_only(doc, &self.wanted());
+            self.watchers.deleted_content.keep_only(doc, &self.wanted());
         }
     }
 }

@@ -6,6 +6,7 @@ use axum::Json;
 use axum::body::Body;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use coroom_document::json::Markers;
 use coroom_protocol::RoomName;
 use json_patch::jsonptr::PointerBuf;
 use serde::{Deserialize, Serialize};
@@ -63,14 +64,18 @@ pub async fn get_document(api: ApiRequest) -> Result<Response, Problem> {
 
 /// Create a room from JSON
 #[utoipa::path(put, path = "/v1/rooms/{kind}/{id}/doc", tag = "documents", request_body = Object,
-    params(RoomPath, ("text" = Option<Vec<String>>, Query, description = "JSON Pointers to the strings that become `text()`; `*` is any key")),
+    params(RoomPath, ("text" = Option<Vec<String>>, Query, description = "JSON Pointers to the strings that become `text()`; `*` is any key"),
+        ("list" = Option<Vec<String>>, Query, description = "The same for the arrays that become `list()`"),
+        ("counter" = Option<Vec<String>>, Query, description = "The same for the numbers that become `counter()`")),
     responses((status = 201, description = "Created", body = Revision), (status = 409, description = "The room has content")))]
 pub async fn create_document(api: ApiRequest, body: Body) -> Result<impl IntoResponse, Problem> {
     let document = async {
-        let texts = api.query.all("text").map(PointerBuf::parse).collect::<Result<Vec<_>, _>>();
-        let texts =
-            texts.map_err(|_| OperationError::invalid("text", "`text` must be a JSON Pointer, such as /title"))?;
-        Ok(NewDocument { texts, json: read_body(body, api.limits.room_bytes as usize).await? })
+        let pointers = |name| {
+            let invalid = |_| OperationError::invalid(name, format!("`{name}` must be a JSON Pointer, such as /title"));
+            api.query.all(name).map(PointerBuf::parse).collect::<Result<Vec<_>, _>>().map_err(invalid)
+        };
+        let markers = Markers { texts: pointers("text")?, lists: pointers("list")?, counters: pointers("counter")? };
+        Ok(NewDocument { markers, json: read_body(body, api.limits.room_bytes as usize).await? })
     };
     let revision = api.requester.create_document(api.room()?, document).await?;
     Ok((StatusCode::CREATED, Revision { revision }))

@@ -1,8 +1,8 @@
-import { Draft, differsInFormatting, inspectable, valueIn } from "./draft.js";
-import type { KeyedSlots } from "./slots.js";
-import { child, isLeaf, isXml, type Leaf, OpaqueNode, shown } from "./tree.js";
-import { SPREAD_XML } from "./values.js";
-import { REMOVE, type Step } from "./wire.js";
+import { child, isLeaf, isXml, type Leaf, type Node, OpaqueNode, shown } from "../document/tree.js";
+import type { Step } from "../document/wire.js";
+import { Draft, differsInFormatting, inspectable, proxyIn, valueIn } from "./draft.js";
+import type { KeyedSlots, MapSlots } from "./slots.js";
+import { baseOf, SPREAD_XML } from "./values.js";
 
 /** What has been assigned to one draft. */
 interface Assignments {
@@ -22,24 +22,41 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   /** The XML that is about to be read because the keys were listed, and what for. */
   #listing: { keys: Set<Step>; isSpread: boolean } | undefined;
   #assignments: Assignments | undefined;
+  /** A spread lists the keys, and then asks for each one's descriptor and at once for its value. This counts to that. */
+  #descriptorsSinceListing = Infinity;
 
   protected target(): object {
     return inspectable({});
   }
 
-  protected find(slot: unknown, key: Step): Step | undefined {
-    return this.slots.get(key) === slot ? key : undefined;
+  /** For the draft of a node. A key that has been deleted has `undefined`. */
+  changes(): [string, unknown][] {
+    return Array.from((this.slots as MapSlots).changes(), ([key, slot]) => [key as string, proxyIn(slot)]);
   }
 
   get(target: object, key: string | symbol): unknown {
     if (typeof key === "string" && this.#assignments?.unclear.has(key)) this.refuseNull(key);
-    if (typeof key === "string" && this.slots.has(key)) return this.#readKey(key);
+    if (this.#holds(key)) return this.#readKey(key as string);
     if (key === SPREAD_XML) return this.#spreadXml;
     if (key === "toJSON") this.#isBeingSerialised = true;
     return key === "__proto__" ? undefined : Reflect.get(target, key);
   }
 
+  #holds(key: string | symbol): boolean {
+    if (typeof key !== "string") return false;
+    if (this.slots.has(key)) return true;
+    if (this.recording.open) this.recording.defaults.noteMissing(this.base, key);
+    return false;
+  }
+
+  #noteSpread(): void {
+    const { spread, open } = this.recording;
+    if (open && !spread.has(this.base as Node)) spread.set(this.base as Node, spread.size);
+  }
+
   #readKey(key: string): unknown {
+    if (this.#descriptorsSinceListing === 1) this.#noteSpread();
+    this.#descriptorsSinceListing = Infinity;
     const value = this.read(key);
     const xml = value === null && this.#valueAt(key);
     if (isXml(xml)) {
@@ -50,7 +67,7 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   }
 
   has(target: object, key: string | symbol): boolean {
-    return (typeof key === "string" && this.slots.has(key)) || key in target;
+    return this.#holds(key) || key in target;
   }
 
   ownKeys(): (string | symbol)[] {
@@ -59,6 +76,8 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
     if (isSpread) this.recording.lookalikes.spreads.noteListed(this);
     this.#isBeingSerialised = false;
     const keys = this.slots.steps() as string[];
+    if (isSpread && keys.length === 0) this.#noteSpread();
+    this.#descriptorsSinceListing = isSpread ? 0 : Infinity;
     this.#spreadXml = undefined;
     for (const key of keys) {
       const value = valueIn(this.slots.get(key));
@@ -69,7 +88,8 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   }
 
   getOwnPropertyDescriptor(_: object, key: string | symbol): PropertyDescriptor | undefined {
-    if (typeof key === "string") return this.descriptor(key);
+    this.#descriptorsSinceListing++;
+    if (this.#holds(key)) return this.descriptor(key as string);
     const value = key === SPREAD_XML ? this.#spreadXml : undefined;
     return value && { value, enumerable: true, writable: true, configurable: true };
   }
@@ -89,7 +109,12 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
       this.checkOpen();
       unclear.add(key);
     } else {
+      const { defaults, spread } = this.recording;
+      const old = this.#valueAt(key);
       this.assign(key, value);
+      // The defaults see a new key of the application's own object by themselves.
+      if (this.node || old !== undefined)
+        defaults.noteAssigned(this.base, key, value, baseOf(old), spread.has(baseOf(old) as Node));
     }
   }
 
@@ -139,7 +164,6 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
   deleteProperty(_: object, key: string | symbol): boolean {
     if (typeof key === "string" && this.slots.has(key)) {
       this.checkOpen();
-      this.record((path) => [REMOVE, null, path, key]);
       this.noteRemoved(key);
       this.slots.delete(key);
     }

@@ -1,4 +1,11 @@
-//! The difference of two texts.
+//! The difference of two texts, and of two orders of a list.
+
+mod common;
+mod order;
+mod rewriting;
+
+pub(crate) use order::longest_rising;
+pub(crate) use rewriting::replacements;
 
 /// One replacement in a text. Positions count UTF-16 code units, as JavaScript's do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,23 +1,29 @@
-import { Draft, inspectable, valueIn } from "./draft.js";
+import { plain, sourceOf } from "../document/snapshot.js";
+import { isContainer, isIndex, shown } from "../document/tree.js";
+import type { Step } from "../document/wire.js";
+import { differInId } from "./alignment.js";
+import type { ArraySlots } from "./array-slots.js";
+import { Draft, inspectable, proxyIn, valueIn } from "./draft.js";
 import type { IndexedSlots } from "./slots.js";
-import { plain, sourceOf } from "./snapshot.js";
-import { isContainer, isIndex, shown } from "./tree.js";
-import { Assigned, baseOf, copies, drafts, encodeValue } from "./values.js";
-import { REARRANGE, SPLICE, type Step, type WireValue } from "./wire.js";
+import { Assigned, baseOf, copies, drafts } from "./values.js";
 
 /** An array that is still the application's own may have holes for a while, as long as they are filled in the end. */
 export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<object> {
+  /** Whether the application has read its length, as making another array from it does. */
+  wasMeasured = false;
+
   protected target(): object {
     return inspectable([]);
   }
 
-  protected find(slot: unknown, lastSeen: Step): Step | undefined {
-    if (this.slots.get(lastSeen) === slot) return lastSeen;
-    for (let index = 0; index < this.slots.length; index++) if (this.slots.get(index) === slot) return index;
-    return undefined;
+  /** For the draft of a node. */
+  changes(): ReturnType<ArraySlots["changes"]> {
+    const { gaps, kept } = (this.slots as ArraySlots).changes();
+    return { gaps, kept: kept.map(([from, index, slot]) => [from, index, proxyIn(slot)]) };
   }
 
   get(target: object, key: string | symbol): unknown {
+    this.wasMeasured ||= key === "length";
     if (key === "length") return this.slots.length;
     return isIndex(key) ? this.read(Number(key)) : (this.#method(key) ?? Reflect.get(target, key));
   }
@@ -95,7 +101,7 @@ export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<obje
     }
   }
 
-  /** `arrange` gives, for each index, the one that its item comes from. The run that changed is recorded. */
+  /** `arrange` gives, for each index, the one that its item comes from. */
   #rearrange(arrange: (indexes: number[]) => number[]): object {
     const order = arrange(this.slots.steps() as number[]);
     if (order.length !== this.slots.length) this.refuse("length", "was changed while the array was being sorted");
@@ -110,7 +116,6 @@ export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<obje
       if (slot instanceof Assigned) return new Assigned(slot.value, slot.before, slot.lookalike);
       return this.node ? new Assigned(valueIn(slot)) : slot;
     });
-    this.record((path) => [REARRANGE, null, path, start, this.#encode(slots, path, start)]);
     this.slots.splice(start, slots.length, slots);
     return this.proxy;
   }
@@ -151,12 +156,11 @@ export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<obje
     );
     readOld?.();
     for (let offset = 0; offset < deleteCount; offset++) this.noteRemoved(index + offset);
-    this.record((path) => [SPLICE, null, path, index, deleteCount, this.#encode(slots, path, index)]);
-    this.slots.splice(index, deleteCount, slots);
-  }
-
-  #encode(slots: unknown[], list: Step[], start: number): WireValue[] {
-    return slots.map((slot, offset) => encodeValue(slot, [...list, start + offset], this.recording.lookalikes));
+    // As many for as many is what `with` does, unless an `id` says that they are other things.
+    const isOther = (value: unknown, offset: number): boolean =>
+      differInId(valueIn(this.slots.get(index + offset)), value);
+    if (deleteCount !== values.length || values.some(isOther)) this.slots.splice(index, deleteCount, slots);
+    else for (const [offset, slot] of slots.entries()) this.slots.set(index + offset, slot);
   }
 }
 

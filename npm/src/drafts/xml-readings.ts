@@ -1,7 +1,7 @@
 // Every piece of XML reads as null. So a null stands for one of them only while no other is in the application's hands.
 
-import { isXml, type Leaf } from "./tree.js";
-import type { Step } from "./wire.js";
+import { isXml, type Leaf } from "../document/tree.js";
+import type { Step } from "../document/wire.js";
 
 /** The XML that a change has read from objects, and has not assigned anywhere since. */
 export class XmlReadings {

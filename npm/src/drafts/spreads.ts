@@ -1,23 +1,22 @@
 // Which object of the document a new one was made from, as by `{ ...card, x: 1 }`, so that its texts and XML stay so.
 // A spread of a snapshot leaves no trace, so this goes by likeness.
 
-import { isWellFormed } from "../error.js";
-import { type Home, ITEM } from "./origin.js";
-import { TextNode } from "./text-node.js";
+import { type Home, ITEM } from "../document/origin.js";
 import {
+  ArrayNode,
   entriesOf,
   holdersIn,
   isContainer,
   isLeaf,
   isXml,
   type Leaf,
-  ArrayNode,
   MapNode,
   type Node,
+  retyped,
   shown,
-} from "./tree.js";
+} from "../document/tree.js";
+import type { Step } from "../document/wire.js";
 import { Assigned, baseOf, type Drafted, SPREAD_XML } from "./values.js";
-import type { Step } from "./wire.js";
 
 type Values = Map<Step, unknown>;
 
@@ -199,8 +198,9 @@ export class Spreads {
         if (Object.is(value, leaf.value)) {
           if (isXml(leaf) && rival && !rival.holder.wasRemoved) return undefined;
           leaves.set(key, leaf);
-        } else if (source.covers && leaf instanceof TextNode && typeof value === "string" && isWellFormed(value)) {
-          leaves.set(key, leaf.retyped(value));
+        } else {
+          const edited = source.covers && retyped(leaf, value);
+          if (edited) leaves.set(key, edited);
         }
       }
     }
@@ -212,7 +212,7 @@ export class Spreads {
     if (!value || !this.#home.leafSteps.has(ITEM)) return undefined;
     this.#listedTexts ??= new Map(
       holdersIn(this.#root)
-        .flatMap((node) => (node instanceof ArrayNode ? node.items.filter(isLeaf) : []))
+        .flatMap((node) => (node instanceof ArrayNode ? node.items.all().filter(isLeaf) : []))
         .map((leaf) => [leaf.value, leaf]),
     );
     return this.#listedTexts.get(value);
@@ -225,7 +225,9 @@ export class Spreads {
 
   #mayBeLeaf(key: string, value: unknown): boolean {
     if (!isShown(value)) return false;
-    return this.#home.leafSteps.has(key) || this.#read.size > 0 || isLeaf(this.#root.entries.get(key));
+    // Numbers are everywhere, so one is taken for a counter only under a key that has held a leaf.
+    const mayHaveMoved = this.#read.size > 0 && !(typeof value === "number" && Math.abs(value) < 2 ** 53);
+    return this.#home.leafSteps.has(key) || mayHaveMoved || isLeaf(this.#root.entries.get(key));
   }
 
   /** The likeliest holder, and another if that is as likely. The whole document is searched only as a last resort. */
@@ -296,9 +298,9 @@ export function isTelling(value: unknown): boolean {
   return typeof value === "string" && value !== "";
 }
 
-/** Whether a leaf could read as this. Among numbers, only a large `BigInt` and those that are not finite do. */
+/** Whether a leaf could read as this. */
 function isShown(value: unknown): boolean {
-  return value === null || typeof value === "string" || (typeof value === "number" && !(Math.abs(value) < 2 ** 53));
+  return value === null || typeof value === "string" || typeof value === "number";
 }
 
 /** Whether two objects that share this entry are likely to be versions of one thing. */

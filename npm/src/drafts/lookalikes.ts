@@ -1,25 +1,27 @@
 // A text reads as a string and XML as null, and JavaScript copies those without a trace. So a change notes which of them
 // it reads and removes, and recognises them by their value when they are put back. docs/sdk.md has the rules.
 
-import { invalid, isWellFormed } from "../error.js";
-import { type Home, ITEM } from "./origin.js";
-import { OwnSlots } from "./slots.js";
-import { addTo, isTelling, Spreads } from "./spreads.js";
-import { TextNode } from "./text-node.js";
+import { CounterNode } from "../document/counter-node.js";
+import { type Home, ITEM } from "../document/origin.js";
 import {
+  ArrayNode,
   entriesOf,
   holdersIn,
   isContainer,
   isLeaf,
   isXml,
   type Leaf,
-  ArrayNode,
   MapNode,
   type Node,
+  retyped,
   shown,
-} from "./tree.js";
-import { type Assigned, copies, type Drafted, formatPath, ownEntries, type Recogniser } from "./values.js";
-import type { Step } from "./wire.js";
+} from "../document/tree.js";
+import type { Step } from "../document/wire.js";
+import { invalid } from "../error.js";
+import { OwnSlots } from "./slots.js";
+import { addTo, isTelling, Spreads } from "./spreads.js";
+import { formatPath, type Trail } from "./trail.js";
+import { type Assigned, copies, type Drafted, ownEntries } from "./values.js";
 import { XmlReadings } from "./xml-readings.js";
 
 /** How many removed objects a later change can still spread, as when cutting and pasting. */
@@ -31,7 +33,7 @@ interface Reading {
   step: Step;
 }
 
-export class Lookalikes implements Recogniser {
+export class Lookalikes {
   readonly spreads: Spreads;
   readonly xmlReadings = new XmlReadings();
   readonly #home: Home;
@@ -106,7 +108,7 @@ export class Lookalikes implements Recogniser {
     }
     if (isTelling(value)) return readings?.findLast((reading) => reading.step === general(step))?.leaf;
     const isJustRead = last.leaf === this.#lastRead && last.leaf !== except && last.step === general(step);
-    return isJustRead ? this.#noteCopied(last.leaf) : undefined;
+    return isJustRead && !(last.leaf instanceof CounterNode) ? this.#noteCopied(last.leaf) : undefined;
   }
 
   /** The leaf that a primitive is, if that is removed later. */
@@ -134,7 +136,7 @@ export class Lookalikes implements Recogniser {
     return lookalike && this.#removed.has(lookalike) ? lookalike : value;
   }
 
-  *entries(container: object, before: Node | undefined, path: readonly Step[]): Iterable<[Step, unknown]> {
+  *entries(container: object, before: Node | undefined, path: Trail): Iterable<[Step, unknown]> {
     const slots = this.slotsOf(container, before, () => path);
     for (const step of slots.steps()) {
       const value = slots.get(step);
@@ -144,7 +146,7 @@ export class Lookalikes implements Recogniser {
   }
 
   /** An object or array of the application's, with the texts and XML that it was made from. */
-  slotsOf(container: object, before: Node | undefined, path: () => readonly Step[]): OwnSlots {
+  slotsOf(container: object, before: Node | undefined, path: () => Trail): OwnSlots {
     let slots = this.#slots.get(container);
     if (!slots) {
       const node = copies.get(container);
@@ -172,7 +174,7 @@ export class Lookalikes implements Recogniser {
   #leavesOfArray(array: unknown[], before: Node | undefined): Map<Step, Leaf> | undefined {
     const leaves = new Map<Step, Leaf>();
     if (!this.#home.leafSteps.has(ITEM) && this.#readings.size === 0) return leaves;
-    const old = before instanceof ArrayNode ? before.items : [];
+    const old = before instanceof ArrayNode ? before.items.all() : [];
     const [indexesOf, oldItems] = [new Map<unknown, Step[]>(), new Map<unknown, Node[]>()];
     for (const [index, value] of ownEntries(array)) addTo(indexesOf, value, index);
     for (const item of old) addTo(oldItems, shown(item), item);
@@ -192,10 +194,8 @@ export class Lookalikes implements Recogniser {
     // `map` may have changed a text's characters, but has left it in its place.
     const taken = new Set<Node>(leaves.values());
     for (const [index, item] of old.length === array.length ? old.entries() : []) {
-      const value = array[index];
-      if (!(item instanceof TextNode) || typeof value !== "string" || leaves.has(index) || taken.has(item)) continue;
-      if (isWellFormed(value) && (taken.size > 0 || this.#readings.has(item.value)))
-        leaves.set(index, item.retyped(value));
+      const edited = leaves.has(index) || taken.has(item) ? undefined : retyped(item, array[index]);
+      if (edited && (taken.size > 0 || this.#readings.has(shown(item)))) leaves.set(index, edited);
     }
     return leaves;
   }
@@ -204,15 +204,19 @@ export class Lookalikes implements Recogniser {
   keepRemoved(): void {
     const holders: MapNode[] = [];
     for (const node of this.#removed) {
-      if (isLeaf(node)) node.origin?.capture();
+      if (isLeaf(node)) keep(node);
       if (!isContainer(node) || this.#home.leafSteps.size === 0) continue;
       for (const holder of holdersIn(node)) {
-        for (const [, item] of entriesOf(holder)) if (isLeaf(item)) item.origin?.capture();
+        for (const [, item] of entriesOf(holder)) if (isLeaf(item)) keep(item);
         if (holder instanceof MapNode) holders.push(holder);
       }
     }
     if (holders.length > 0) this.#home.removed = [...holders, ...this.#home.removed].slice(0, REMOVED_KEPT);
   }
+}
+
+function keep(leaf: Leaf): void {
+  if (!(leaf instanceof CounterNode)) leaf.origin?.capture();
 }
 
 function general(step: Step): Step {

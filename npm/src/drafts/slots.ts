@@ -1,8 +1,8 @@
 // Where a draft keeps what it holds: beside a node of the document, or in the application's own object or array.
 
-import { define } from "./snapshot.js";
-import { isLeaf, type Leaf, type ArrayNode, type MapNode, OpaqueNode, spliced } from "./tree.js";
-import type { Step } from "./wire.js";
+import { define } from "../document/snapshot.js";
+import { isLeaf, type Leaf, type MapNode, OpaqueNode } from "../document/tree.js";
+import type { Step } from "../document/wire.js";
 
 export interface Slots {
   get(step: Step): unknown;
@@ -44,40 +44,13 @@ export class MapSlots implements KeyedSlots {
     this.#changed.set(key, undefined);
   }
 
+  /** What has been read, assigned or, if it is `undefined`, deleted. */
+  changes(): ReadonlyMap<Step, unknown> {
+    return this.#changed;
+  }
+
   steps(): Step[] {
     return [...new Set([...this.#node.entries.whole().keys(), ...this.#changed.keys()])].filter((key) => this.has(key));
-  }
-}
-
-export class ArraySlots implements IndexedSlots {
-  #items: unknown[];
-
-  constructor(node: ArrayNode) {
-    this.#items = node.items.slice();
-  }
-
-  get length(): number {
-    return this.#items.length;
-  }
-
-  get(index: Step): unknown {
-    return this.#items[index as number];
-  }
-
-  has(index: Step): boolean {
-    return (index as number) < this.length;
-  }
-
-  set(index: Step, slot: unknown): void {
-    this.#items[index as number] = slot;
-  }
-
-  splice(index: number, deleteCount: number, slots: unknown[]): void {
-    this.#items = spliced(this.#items, index, deleteCount, slots);
-  }
-
-  steps(): Step[] {
-    return [...this.#items.keys()];
   }
 }
 

@@ -1,45 +1,39 @@
-// The objects that `change` hands out. They read like the document, and record what is done to them as operations.
-// What those mean for the document, and so how they merge, is decided in document/src/operation.rs.
+// The objects that `change` hands out. They read like the document, and keep what is done to them until the change
+// ends. operations.ts then reads that off.
 
-import { invalid, isWellFormed } from "../error.js";
-import type { Lookalikes } from "./lookalikes.js";
-import type { Slots } from "./slots.js";
-import { areSameBytes, INSPECT, sourceOf } from "./snapshot.js";
-import { TextNode } from "./text-node.js";
+import { CounterNode } from "../document/counter-node.js";
+import { isMarkedAsList, markAsList } from "../document/markers.js";
+import { INSPECT, sourceOf } from "../document/snapshot.js";
+import { TextNode } from "../document/text-node.js";
 import {
+  type Container,
   child,
   isContainer,
   isLeaf,
   isXml,
   type Leaf,
-  type ArrayNode,
-  type MapNode,
   type Node,
   OpaqueNode,
+  retyped,
   shown,
-} from "./tree.js";
-import {
-  Assigned,
-  checkKey,
-  copies,
-  type Drafted,
-  drafts,
-  encodeValue,
-  formatPath,
-  isBytes,
-  isPlainObject,
-  SPREAD_XML,
-} from "./values.js";
-import { ASSIGN, type Step, TEXT, type WireContainer, type WireOperation, withId } from "./wire.js";
+} from "../document/tree.js";
+import type { Step } from "../document/wire.js";
+import { invalid } from "../error.js";
+import type { Defaults } from "./defaults.js";
+import type { Lookalikes } from "./lookalikes.js";
+import type { Slots } from "./slots.js";
+import { formatPath } from "./trail.js";
+import { Assigned, copies, type Drafted, drafts, encodeValue, isBytes, isPlainObject, SPREAD_XML } from "./values.js";
 
 /** What the drafts of one change share. */
 export interface Recording {
   open: boolean;
-  /** Each is made when the change has ended, since an assigned value may still be changed until then. */
-  readonly operations: (() => WireOperation)[];
-  /** What drafts do when the function has returned, such as looking for writes to bytes, which no proxy can see. */
+  /** What drafts do when the function has returned. */
   readonly lastSteps: (() => void)[];
   readonly lookalikes: Lookalikes;
+  readonly defaults: Defaults;
+  /** The objects whose drafts have been spread, with the order of that. */
+  readonly spread: Map<Node, number>;
   /** The draft of a node, or of an object or array of the application's. */
   draftOf(base: object, place?: Place): Draft;
 }
@@ -54,14 +48,14 @@ export interface Place {
 
 /**
  * A draft of a node holds nodes, their drafts and `Assigned` values. A draft of the application's own object or array
- * records nothing, since that is copied whole when the change ends.
+ * writes through to that.
  */
 export abstract class Draft<S extends Slots = Slots> implements Drafted {
   readonly base: object;
   readonly proxy: object;
   protected readonly slots: S;
   protected readonly recording: Recording;
-  protected readonly node: ArrayNode | MapNode | undefined;
+  protected readonly node: Container | undefined;
   readonly #place: Place | undefined;
 
   constructor(recording: Recording, base: object, slots: S, place?: Place) {
@@ -76,8 +70,6 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
 
   /** An empty object or array. */
   protected abstract target(): object;
-  /** Where a slot is now. */
-  protected abstract find(slot: unknown, lastSeen: Step): Step | undefined;
 
   // A draft is its proxy's handler, and these are the traps that objects and arrays share.
 
@@ -99,10 +91,7 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
   }
 
   *entries(): Iterable<[Step, unknown]> {
-    for (const step of this.slots.steps()) {
-      const slot = this.slots.get(step);
-      yield [step, slot instanceof Draft ? slot.proxy : slot];
-    }
+    for (const step of this.slots.steps()) yield [step, proxyIn(this.slots.get(step))];
   }
 
   /** A plain copy of one level. */
@@ -111,26 +100,13 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     return Array.isArray(this.proxy) ? entries.map(([, value]) => value) : Object.fromEntries(entries);
   }
 
-  /** Absent unless it is still where the document has it. If it is taken out and put back, it goes whole. */
-  #path(): Step[] | undefined {
-    if (!this.#place) return [];
-    const { parent, step } = this.#place;
-    const [above, found] = [this.node && parent.#path(), this.node && parent.find(this, step)];
-    return above && found !== undefined ? [...above, found] : undefined;
-  }
-
-  /** For messages. */
+  /** For messages: where it was first seen. */
   where(): Step[] {
-    return this.#path() ?? (this.#place ? [...this.#place.parent.where(), this.#place.step] : []);
+    return this.#place ? [...this.#place.parent.where(), this.#place.step] : [];
   }
 
   protected checkOpen(): void {
     if (!this.recording.open) throw invalid("a draft was changed after its change() had ended");
-  }
-
-  protected record(make: (path: Step[]) => WireOperation): void {
-    const path = this.#path();
-    if (path) this.recording.operations.push(() => withId(this.node?.id, make(path)));
   }
 
   protected refuse(step: Step | symbol | undefined, why: string): never {
@@ -153,7 +129,8 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
       slot = this.recording.draftOf(slot, { parent: this, step });
       this.slots.set(step, slot);
     } else if (this.node && slot instanceof Uint8Array) {
-      slot = this.#openBytes(step, slot);
+      slot = Object.assign(new Assigned(Object.preventExtensions(slot.slice()), slot), { isOpenedBytes: true });
+      this.slots.set(step, slot);
     }
     if (slot instanceof Draft) return slot.proxy;
 
@@ -170,17 +147,6 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     return this.recording.draftOf(value, { parent: this, step, before }).proxy;
   }
 
-  #openBytes(step: Step, stored: Uint8Array): Assigned {
-    const copy = Object.preventExtensions(stored.slice());
-    const slot = new Assigned(copy);
-    this.slots.set(step, slot);
-    this.recording.lastSteps.push(() => {
-      const found = areSameBytes(copy, stored) ? undefined : this.find(slot, step);
-      if (found !== undefined) this.#recordAssignment(found, slot);
-    });
-    return slot;
-  }
-
   /** Assigns to a key, or to an index that the array has. */
   protected assign(step: Step, value: unknown): void {
     const { lookalikes } = this.recording;
@@ -188,6 +154,8 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     const old = valueIn(slot);
     if (old instanceof TextNode && typeof value === "string") {
       if (value !== old.value) this.#assignOverText(step, value, old);
+    } else if (old instanceof CounterNode && typeof value === "number") {
+      if (value !== old.value) this.#edit(step, value, old);
     } else if (old instanceof OpaqueNode && Object.is(value, old.value)) {
       // Writing back what was read must not destroy XML.
       const source = lookalikes.sourceOf(old.value, step, old);
@@ -203,31 +171,22 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
     this.checkOpen();
     const slot = this.slotFor(value, step, this.slots.get(step));
     this.noteRemoved(step);
-    if (slot instanceof Assigned) this.#recordAssignment(step, slot);
     this.slots.set(step, slot);
-  }
-
-  #recordAssignment(step: Step, slot: Assigned): void {
-    this.record((path) => {
-      if (typeof step === "string") checkKey(step, [...path, step]);
-      return [ASSIGN, null, path, step, encodeValue(slot, [...path, step], this.recording.lookalikes), undefined];
-    });
   }
 
   /** A text stays a text, and reads as the new string. */
   #assignOverText(step: Step, value: string, before: TextNode): void {
-    this.checkOpen();
-    if (!isWellFormed(value)) encodeValue(value, [...this.where(), step]);
     const source = this.recording.lookalikes.textReadingAs(value);
-    const slot = this.slots.get(step);
-    if (source && differsInFormatting(source, before)) {
-      this.#replace(step, source);
-    } else if (slot instanceof Assigned) {
-      slot.value = before.retyped(value);
-    } else {
-      this.record((path) => [ASSIGN, null, path, step, value, withId<WireContainer>(before.id, [TEXT, before.value])]);
-      this.slots.set(step, before.retyped(value));
-    }
+    if (source && differsInFormatting(source, before)) this.#replace(step, source);
+    else this.#edit(step, value, before);
+  }
+
+  #edit(step: Step, value: string | number, before: Leaf): void {
+    this.checkOpen();
+    const [slot, edited] = [this.slots.get(step), retyped(before, value)];
+    if (!edited) encodeValue(value, [...this.where(), step]);
+    if (slot instanceof Assigned) slot.value = edited;
+    else this.slots.set(step, edited);
   }
 
   /** What is kept of a value that the application puts at a step, in the place of another slot or of none. */
@@ -290,11 +249,14 @@ export function differsInFormatting(source: Leaf, target: Leaf): boolean {
 }
 
 export function valueIn(slot: unknown): unknown {
-  if (slot instanceof Assigned) return slot.value;
+  return slot instanceof Assigned ? slot.value : proxyIn(slot);
+}
+
+export function proxyIn(slot: unknown): unknown {
   return slot instanceof Draft ? slot.proxy : slot;
 }
 
-function nodeIn(slot: unknown): ArrayNode | MapNode | undefined {
+function nodeIn(slot: unknown): Container | undefined {
   const base = slot instanceof Draft ? slot.base : slot;
   return isContainer(base) ? base : undefined;
 }
@@ -306,5 +268,6 @@ function writable(value: unknown): unknown {
   if (!(Array.isArray(value) || isPlainObject(value)) || !Object.isFrozen(value)) return value;
   const copy = Array.isArray(value) ? Object.assign([], value, { length: value.length }) : { ...value };
   if (isContainer(node)) copies.set(copy, node);
+  if (isMarkedAsList(value)) markAsList(copy as unknown[]);
   return copy;
 }
