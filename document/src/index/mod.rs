@@ -173,6 +173,14 @@ impl BlockIndex {
         matches!(self.container_kind(id), Some([XML_ELEMENT, _, name @ ..]) if name == LIST_ELEMENT.as_bytes())
     }
 
+    /// The item whose shell has this id, if one has.
+    pub fn item_of_shell(&self, id: Id) -> Option<ItemKey> {
+        let Slot { parent: Parent::Root(root), key: Some(name) } = self.slot(self.sequence_of(id)?) else {
+            return None;
+        };
+        ItemKey::from_name(name).filter(|_| root == ITEMS_ROOT)
+    }
+
     /// All the values that an item of a list has had in its present shell.
     pub fn values_of(&self, item: ItemKey) -> Option<SequenceId> {
         let shells = self.sequence_at(&Slot { parent: Parent::Root(ITEMS_ROOT.into()), key: Some(item.name()) })?;

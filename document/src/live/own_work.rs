@@ -102,8 +102,7 @@ fn place_of(index: &BlockIndex, block: &IndexedBlock, lost: &IdRanges) -> Option
     let slot = slot_of(block.span.first())?;
     let container = match &slot.parent {
         Parent::Root(name) if name == DATA_ROOT => return Some(Overruled::Entry(None, slot.key.clone()?)),
-        Parent::Root(name) if name == ITEMS_ROOT => return ItemKey::from_name(slot.key.as_ref()?).map(Overruled::Item),
-        Parent::Root(_) => return None,
+        Parent::Root(_) => return index.item_of_shell(block.span.first()).map(Overruled::Item),
         &Parent::Container(container) if lost.contains(container) => return None,
         &Parent::Container(container) => container,
     };
@@ -124,9 +123,7 @@ fn place_of(index: &BlockIndex, block: &IndexedBlock, lost: &IdRanges) -> Option
     let id = |(client, clock)| ValueId { client, clock };
     Some(match (opaque, &slot.key) {
         _ if root != DATA_ROOT && root != ITEMS_ROOT => return None,
-        _ if root == ITEMS_ROOT && around == container => {
-            Overruled::Item(ItemKey::from_name(slot_of(around)?.key.as_ref()?)?)
-        }
+        _ if root == ITEMS_ROOT && around == container => Overruled::Item(index.item_of_shell(container)?),
         (None, Some(key)) => Overruled::Entry(Some(id(container)), key.clone()),
         _ => Overruled::Inside(id(opaque.unwrap_or(container))),
     })

@@ -20,21 +20,22 @@ pub fn removable_with_items(index: &BlockIndex, change: &Change, lists: &Lists) 
     let mut inserted = change.inserted.clone();
     loop {
         let mut removed = removable(index, &inserted, &change.deleted);
-        let (mut needed, mut following) = (IdRanges::default(), IdRanges::default());
+        let mut needed = IdRanges::default();
         for (slot, item) in slots_among(index, &removed) {
             let (slots, value) =
                 (lists.slots_of(item), index.values_of(item).and_then(|values| index.alive_in(values)));
-            if value.is_none_or(|value| removed.contains(value)) {
-                slots.into_iter().for_each(|slot| following.add(Span::new(slot, 1)));
-            } else if slots.first() == Some(&slot)
-                && slots.iter().all(|&slot| removed.contains(slot))
-                && !returning.contains((item.get(), 0))
-            {
+            let is_last = slots.first() == Some(&slot) && slots.iter().all(|&slot| removed.contains(slot));
+            if is_last && value.is_some_and(|value| !removed.contains(value)) && !returning.contains((item.get(), 0)) {
                 needed.add(Span::new(slot, 1));
             }
         }
         if needed.is_empty() {
-            removed.extend(&following);
+            let items: Vec<_> = index
+                .blocks_with(&removed)
+                .into_iter()
+                .filter_map(|block| index.item_of_shell(block.span.first()))
+                .collect();
+            items.into_iter().flat_map(|item| lists.slots_of(item)).for_each(|slot| removed.add(Span::new(slot, 1)));
             return removed;
         }
         inserted = inserted.without(&needed);

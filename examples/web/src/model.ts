@@ -18,9 +18,26 @@ export interface Note {
   text: string;
 }
 
+/** A card of the kanban board. Its `title` is a `text()`, and its `votes` are a `counter()`. */
+export interface Card {
+  id: string;
+  title: string;
+  votes: number;
+}
+
+/** Its `cards` are a `list()`, so a card stays itself when it moves. */
+export interface Column {
+  title: string;
+  cards: Card[];
+}
+
+const EMPTY_COLUMNS: Column[] = ["To do", "Doing", "Done"].map((title) => ({ title, cards: [] }));
+
 /** The shared document. A revision from before the first edit has no `notes`. */
 export interface Board {
   notes: Record<string, Note>;
+  /** Absent until the first card is added. */
+  columns?: Column[];
 }
 
 /** A selection in a text field, as anchors, which keep their place while others type. */
@@ -42,4 +59,9 @@ export type BoardSession = Session<Board, Presence>;
 /** The notes of a document, by id. */
 export function notesOf(doc: Partial<Board>): Record<string, Note> {
   return doc.notes ?? {};
+}
+
+/** The columns of a document's kanban board. */
+export function columnsOf(doc: Partial<Board>): Column[] {
+  return doc.columns ?? EMPTY_COLUMNS;
 }

@@ -8,9 +8,9 @@ import { defer } from "../../support/cleanup.ts";
 import { syncedStock } from "../../support/stock-provider.ts";
 import { inStep } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
-import { type Act, agreed, apart, change, conflictsOf, ROUNDS, relay, seated, useRelay } from "./race.ts";
+import { type Act, agreed, apart, change, conflictsOf, ROUNDS, relay, seated, shareRelay } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const card = () => ({ title: "Plan", body: text("One."), votes: counter(0), tags: [] });
 const write: (...path: (string | number)[]) => Act =

@@ -6,9 +6,9 @@ import { becomes } from "../../support/board.ts";
 import { coded } from "../../support/observing.ts";
 import { inStep } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
-import { agreed, apart, change, conflictsOf, ROUNDS, seated, useRelay } from "./race.ts";
+import { agreed, apart, change, conflictsOf, ROUNDS, seated, shareRelay, shownAfter } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const card = (body: string) => ({ body: text(body) });
 const board = () => ({ todo: list([card("one"), card("two")]), done: list([card("three")]) });
@@ -128,8 +128,8 @@ describe("undo", () => {
       states.push(ada.doc.get());
     }
     for (const _ of [1, 2]) {
-      expect(states.slice(1).map(() => (ada.undo(), ada.doc.get()))).toEqual(states.slice(0, -1).reverse());
-      expect(states.slice(1).map(() => (ada.redo(), ada.doc.get()))).toEqual(states.slice(1));
+      expect(states.slice(1).map(() => shownAfter(ada, "undo"))).toEqual(states.slice(0, -1).reverse());
+      expect(states.slice(1).map(() => shownAfter(ada, "redo"))).toEqual(states.slice(1));
     }
     await agreed(table);
   });

@@ -19,10 +19,10 @@ import {
   type Row,
   relay,
   seated,
-  useRelay,
+  shareRelay,
 } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const card = (id: number, rest = {}) => ({ id, done: false, ...rest });
 const cards = (...ids: number[]) => ids.map((id) => card(id));

@@ -6,9 +6,9 @@ import * as Y from "yjs";
 import { type Random, seededRandom } from "../../support/random.ts";
 import { syncedStock } from "../../support/stock-provider.ts";
 import { until } from "../../support/until.ts";
-import { agreed, relay, seated, type Table, useRelay } from "./race.ts";
+import { agreed, relay, seated, shareRelay, type Table } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const [first = 0, past = 0] = (process.env.COROOM_SEEDS ?? "0..40").split("..").map(Number);
 

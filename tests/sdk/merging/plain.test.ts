@@ -19,10 +19,11 @@ import {
   type Row,
   relay,
   seated,
-  useRelay,
+  shareRelay,
+  shownAfter,
 } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const none = () => ({});
 const todo = (id: number, rest = {}) => ({ id, title: `todo ${id}`, done: false, ...rest });
@@ -501,7 +502,7 @@ describe("undo", () => {
     ada.change((d) => (d.card = { x: 1 }));
     ada.change((d) => void delete d.log);
     ada.change((d) => [(d.card.tags ??= []).push("a"), (d.log ??= []).push("new")]);
-    const shown = [1, 2, 3].map(() => (ada.undo(), ada.doc.get()));
+    const shown = [1, 2, 3].map(() => shownAfter(ada, "undo"));
     expect(shown).toEqual([
       { card: { x: 1, tags: [] }, log: [] },
       { card: { x: 1, tags: [] }, log: ["old"] },

@@ -9,7 +9,7 @@ import { type Relay, startRelay } from "../harness/index.ts";
 export let relay: Relay;
 
 /** Starts the relay that a file's tests share. */
-export function useRelay(): void {
+export function shareRelay(): void {
   beforeAll(async () => {
     relay = await startRelay();
   });
@@ -62,6 +62,11 @@ export async function agreed({ name, ada, bob }: Table): Promise<Untyped> {
   const doc = ada.doc.get();
   expect([bob.doc.get(), newcomer.doc.get(), (await stored(relay, name)).doc]).toEqual([doc, doc, doc]);
   return doc;
+}
+
+export function shownAfter(room: Room, step: "undo" | "redo"): Untyped {
+  room[step]();
+  return room.doc.get();
 }
 
 /** Without their ids. */

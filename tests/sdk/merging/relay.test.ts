@@ -7,9 +7,9 @@ import { clientFor } from "../../support/clients.ts";
 import { coded } from "../../support/observing.ts";
 import { inStep, newRoomName } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
-import { agreed, type change, relay, seated, type Table, useRelay } from "./race.ts";
+import { agreed, type change, relay, seated, shareRelay, type Table } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const routes = (name: string) => createServerClient({ url: relay.url, token: () => relay.token() }).room(name);
 const card = (id: number, rest = {}) => ({ id, ...rest });

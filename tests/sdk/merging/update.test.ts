@@ -11,9 +11,9 @@ import { clientFor } from "../../support/clients.ts";
 import { coded } from "../../support/observing.ts";
 import { inStep } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
-import { type Act, agreed, apart, change, checkRow, type Row, relay, seated, useRelay } from "./race.ts";
+import { type Act, agreed, apart, change, checkRow, type Row, relay, seated, shareRelay } from "./race.ts";
 
-useRelay();
+shareRelay();
 
 const update =
   (next: (doc: Untyped) => Untyped): Act =>
@@ -98,7 +98,7 @@ describe("update", () => {
       () => undefined,
       () => [],
       async (doc) => doc,
-      (doc) => (ada.change(() => {}), doc),
+      (doc) => ada.change(() => {}) ?? doc,
     ])
       expect(() => ada.update(next)).toThrow(coded("invalid"));
     for (const a of [1, 2]) ada.update((doc) => ({ ...doc, a }), { undoGroup: "drag" });

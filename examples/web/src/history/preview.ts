@@ -1,6 +1,7 @@
 import { NoteView } from "../board/note-view.ts";
 import { find } from "../dom.ts";
-import { type Board, type BoardSession, notesOf, PAD } from "../model.ts";
+import { ColumnsView } from "../kanban/columns-view.ts";
+import { type Board, type BoardSession, columnsOf, notesOf, PAD } from "../model.ts";
 import { toastError } from "../toast.ts";
 
 /** Shows a past revision in place of the board. The live document carries on underneath, untouched. */
@@ -8,12 +9,14 @@ export class Preview {
   readonly #screen: HTMLElement;
   readonly #session: BoardSession;
   readonly #views = new Map<string, NoteView>();
+  readonly #columns: ColumnsView;
   #wanted: number | undefined;
   #loading = false;
 
   constructor(screen: HTMLElement, session: BoardSession) {
     this.#screen = screen;
     this.#session = session;
+    this.#columns = new ColumnsView(find(screen, ".past-kanban"));
   }
 
   /** `undefined` goes back to the live board. */
@@ -40,6 +43,7 @@ export class Preview {
   }
 
   #draw(doc: Partial<Board>): void {
+    this.#columns.show(columnsOf(doc));
     const notes = notesOf(doc);
     for (const [id, view] of this.#views) {
       if (notes[id]) continue;
@@ -58,8 +62,8 @@ export class Preview {
 
   #reveal(revision: number | undefined, text: string): void {
     const live = revision === undefined;
-    for (const selector of [".past", ".past-label"]) find(this.#screen, selector).hidden = live;
-    for (const selector of [".board", ".tools"]) find(this.#screen, selector).hidden = !live;
+    for (const selector of [".past", ".past-kanban", ".past-label"]) find(this.#screen, selector).hidden = live;
+    for (const selector of [".board", ".kanban", ".tools"]) find(this.#screen, selector).hidden = !live;
     find(this.#screen, ".past-label").textContent = live ? "" : `Looking at revision ${revision}`;
     find(this.#screen, ".past-text").textContent = text;
   }

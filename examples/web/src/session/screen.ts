@@ -2,11 +2,13 @@ import { mountBoard } from "../board/board.ts";
 import { find, instantiate, watch } from "../dom.ts";
 import { SharedFields } from "../fields/shared-fields.ts";
 import { mountHistory } from "../history/panel.ts";
+import { mountKanban } from "../kanban/kanban.ts";
 import { PAD } from "../model.ts";
 import { mountNameButton } from "../name-button.ts";
 import { attempt } from "../toast.ts";
 import type { Visit } from "../visit.ts";
 import { mountInvite } from "./invite.ts";
+import { mountOverruled } from "./overruled.ts";
 import { mountStatus } from "./status.ts";
 import { mountTrouble } from "./trouble.ts";
 
@@ -28,6 +30,8 @@ export function sessionScreen(visit: Visit): HTMLElement {
   });
 
   mountBoard(screen, visit, fields);
+  mountKanban(screen, visit, fields);
+  mountOverruled(screen, visit);
   mountHistory(screen, visit);
   mountStatus(screen, visit);
   mountTrouble(screen, visit);
