@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gzipAsync } from "@gfx/zopfli";
 import { checkout } from "./checkout.ts";
+import { pack } from "./pack-wasm.ts";
 import { locate, run } from "./tools.ts";
 
 const builds = new Map<string, string[]>([
@@ -43,7 +44,8 @@ function compile(cargoFlags: string[]): string {
 /** Covers everything that the outputs depend on. */
 function fingerprint(module: string): string {
   const hash = createHash("sha256").update(String(fast));
-  for (const file of [module, fileURLToPath(import.meta.url), join(wasmOpt, "../../package.json")]) {
+  const packing = ["scripts/pack-wasm.ts", "npm/src/engine/packing.ts"].map((file) => join(checkout, file));
+  for (const file of [module, fileURLToPath(import.meta.url), ...packing, join(wasmOpt, "../../package.json")]) {
     hash.update(readFileSync(file));
   }
   return hash.digest("hex");
@@ -73,11 +75,11 @@ function optimise(file: string): void {
 /** A JavaScript module is the one kind of asset that every bundler and runtime loads without configuration. */
 async function writeBytesModule(name: string, wasm: Buffer): Promise<number> {
   // Zopfli writes ordinary gzip, a few percent smaller than zlib does.
-  const gzipped = Buffer.from(await gzipAsync(wasm, { numiterations: fast ? 1 : 5 }));
+  const gzipped = Buffer.from(await gzipAsync(pack(wasm), { numiterations: fast ? 1 : 5 }));
   writeFileSync(join(folder, `${name}-bytes.js`), `export default "${gzipped.toString("base64")}";\n`);
   writeFileSync(
     join(folder, `${name}-bytes.d.ts`),
-    "/** The wasm module, gzipped, in base64. */\ndeclare const bytes: string;\nexport default bytes;\n",
+    "/** The wasm module, packed and gzipped, in base64. */\ndeclare const bytes: string;\nexport default bytes;\n",
   );
   return gzipped.length;
 }

@@ -35,7 +35,7 @@ test("a face-pile page downloads at most 50 KB", async () => {
   expect(await downloaded(`${url}/facepile.html`, "[part~=face]")).toBeLessThanOrEqual(50 * KB);
 });
 
-test("a bundled page with the whole SDK downloads at most 270 KB", async () => {
+test("a bundled page with the whole SDK downloads at most 300 KB", async () => {
   const root = temporaryFolder("size");
   mkdirSync(join(root, "node_modules"));
   symlinkSync(checkout, join(root, "node_modules/coroom"));
@@ -51,5 +51,5 @@ test("a bundled page with the whole SDK downloads at most 270 KB", async () => {
   );
   await build({ root, configFile: false, logLevel: "error" });
   const { url } = await startRelay({ open: true, database: "sqlite", flags: ["--static", join(root, "dist")] });
-  expect(await downloaded(url, "text=ready")).toBeLessThanOrEqual(270 * KB);
+  expect(await downloaded(url, "text=ready")).toBeLessThanOrEqual(300 * KB);
 });

@@ -123,8 +123,8 @@ class Paths {
   }
 
   #add(node: Node, link: Link | undefined): void {
-    const id = isLeaf(node) ? node.origin?.id : isContainer(node) && node.id;
-    if (link && id) this.#links.set(`${id}`, link);
+    const id = idOf(node);
+    if (link && id) this.#links.set(id, link);
     if (link && isItem(link.step)) this.#links.set(link.step, link);
     if (isContainer(node)) for (const [step, inner] of stableEntriesOf(node)) this.#add(inner, { step, above: link });
   }
@@ -156,7 +156,7 @@ function lossAt(path: Step[], before: Node, after: Node, isOnlyPlace: boolean): 
     const now = stepNow === undefined ? undefined : child(container, stepNow);
     if (stepNow === undefined || now === undefined)
       return { anchor: parent, step: withIndexes(path, before)[depth] as Step, mine };
-    if (depth < path.length - 1 && identityOf(now) === identityOf(mine)) {
+    if (depth < path.length - 1 && isSameValue(now, mine)) {
       parent = [...parent, stepNow];
       continue;
     }
@@ -170,10 +170,19 @@ function lossAt(path: Step[], before: Node, after: Node, isOnlyPlace: boolean): 
 /** Where an element of a plain array is now, or else a copy of it. */
 function indexOfElement(array: Node | undefined, element: Node): number | undefined {
   const items = array instanceof ArrayNode ? array.items.all() : [];
-  let index = items.findIndex((item) => identityOf(item) === identityOf(element));
+  let index = items.findIndex((item) => isSameValue(item, element));
   if (index < 0) {
     const wanted = fingerprint(element);
     index = items.findIndex((item) => fingerprint(item) === wanted);
   }
   return index < 0 ? undefined : index;
+}
+
+function idOf(node: Node): string | undefined {
+  return (isLeaf(node) ? node.origin?.id : isContainer(node) ? node.id : undefined)?.join();
+}
+
+/** The two trees need not share any node. */
+function isSameValue(a: Node, b: Node): boolean {
+  return idOf(a) !== undefined && idOf(a) === idOf(b);
 }

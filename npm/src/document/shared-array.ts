@@ -1,12 +1,35 @@
 /** A chunk is cut in two once it is twice this long, and joined to the next once it is a quarter of it. */
 const CHUNK = 128;
 
-/** A run of items. It is never changed, so copies of the array share it. */
-export interface Chunk<T> {
+/** A run of items. Those are never changed, so copies of the array share it. */
+export class Chunk<T> {
   readonly items: readonly T[];
   /** Empty unless the items have keys. */
   readonly keys: readonly number[];
+  /** For snapshots: each item as it reads, where that is known, and whether it is known of all. */
+  readonly shown: unknown[];
+  isShown = false;
+
+  constructor(items: readonly T[], keys: readonly number[], shown: unknown[] = items.map(() => undefined)) {
+    this.items = items;
+    this.keys = keys;
+    this.shown = shown;
+  }
+
+  slice(start: number, end?: number): Chunk<T> {
+    return new Chunk(this.items.slice(start, end), this.keys.slice(start, end), this.shown.slice(start, end));
+  }
+
+  concat(others: Chunk<T>[]): Chunk<T> {
+    return new Chunk(
+      this.items.concat(...others.map(({ items }) => items)),
+      this.keys.concat(...others.map(({ keys }) => keys)),
+      this.shown.concat(...others.map(({ shown }) => shown)),
+    );
+  }
 }
+
+const EMPTY = /* @__PURE__ */ new Chunk<never>([], []);
 
 /** An array whose copies share almost everything, so that moving one item of 10,000 does not copy 10,000. */
 export class SharedArray<T> {
@@ -22,7 +45,7 @@ export class SharedArray<T> {
   }
 
   static of<T>(items: readonly T[], keys: readonly number[] = []): SharedArray<T> {
-    return new SharedArray(chunksOf(items, keys), items.length);
+    return new SharedArray(cut(new Chunk(items, keys)), items.length);
   }
 
   get length(): number {
@@ -71,14 +94,14 @@ export class SharedArray<T> {
   set(index: number, item: T): void {
     const chunk = this.#seek(index);
     if (!chunk) return;
-    const items = chunk.items.slice();
-    items[index - this.#start] = item;
-    this.#chunks[this.#at] = { items, keys: chunk.keys };
+    const [items, shown] = [chunk.items.slice(), chunk.shown.slice()];
+    [items[index - this.#start], shown[index - this.#start]] = [item, undefined];
+    this.#chunks[this.#at] = new Chunk(items, chunk.keys, shown);
   }
 
   /** For a copy that nobody else has yet. */
   splice(index: number, deleteCount: number, insert: readonly T[], newKeys: readonly number[] = []): void {
-    const first = this.#seek(Math.min(index, this.#length - 1)) ?? { items: [], keys: [] };
+    const first = this.#seek(Math.min(index, this.#length - 1)) ?? (EMPTY as Chunk<T>);
     const offset = index - this.#start;
     let [last, past, end] = [first, this.#at + 1, offset + deleteCount];
     for (let next = this.#chunks[past]; next && end > last.items.length; next = this.#chunks[++past]) {
@@ -86,10 +109,9 @@ export class SharedArray<T> {
       last = next;
     }
     const isSmall = offset + insert.length + last.items.length - end < CHUNK / 4;
-    const joined = (isSmall && this.#chunks[past++]) || { items: [], keys: [] };
-    const items = first.items.slice(0, offset).concat(insert, last.items.slice(end), joined.items);
-    const keys = first.keys.slice(0, offset).concat(newKeys, last.keys.slice(end), joined.keys);
-    this.#chunks = this.#chunks.slice(0, this.#at).concat(chunksOf(items, keys), this.#chunks.slice(past));
+    const next = (isSmall && this.#chunks[past++]) || EMPTY;
+    const whole = first.slice(0, offset).concat([new Chunk(insert, newKeys), last.slice(end), next]);
+    this.#chunks = this.#chunks.slice(0, this.#at).concat(cut(whole), this.#chunks.slice(past));
     this.#length += insert.length - deleteCount;
     if (this.#at >= this.#chunks.length) [this.#at, this.#start] = [0, 0];
   }
@@ -107,10 +129,8 @@ export class SharedArray<T> {
   }
 }
 
-function chunksOf<T>(items: readonly T[], keys: readonly number[]): Chunk<T>[] {
-  if (items.length < 2 * CHUNK) return items.length > 0 ? [{ items, keys }] : [];
-  const chunks: Chunk<T>[] = [];
-  for (let start = 0; start < items.length; start += CHUNK)
-    chunks.push({ items: items.slice(start, start + CHUNK), keys: keys.slice(start, start + CHUNK) });
-  return chunks;
+function cut<T>(whole: Chunk<T>): Chunk<T>[] {
+  const { length } = whole.items;
+  if (length < 2 * CHUNK) return length > 0 ? [whole] : [];
+  return Array.from({ length: Math.ceil(length / CHUNK) }, (_, nth) => whole.slice(nth * CHUNK, (nth + 1) * CHUNK));
 }

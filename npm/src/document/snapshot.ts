@@ -1,6 +1,7 @@
 // Nodes as the plain frozen values that applications read.
 
 import type { Store } from "../types.js";
+import { hiddenField } from "./hidden-field.js";
 import type { Chunk, SharedArray } from "./shared-array.js";
 import type { SharedMap } from "./shared-map.js";
 import { ArrayNode, isContainer, isLeaf, type MapNode, type Node } from "./tree.js";
@@ -14,10 +15,8 @@ const MOST_BYTES_CHECKED_OFTEN = 4_096;
 /** Node's `console.log` looks past a proxy's traps and leaves getters alone, unless it finds a method of this name. */
 export const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
-const sources = new WeakMap<object, ArrayNode | MapNode | Uint8Array>();
+const sources = /* @__PURE__ */ hiddenField<ArrayNode | MapNode | Uint8Array>();
 const byteCopies = new WeakMap<Uint8Array, { copy: Uint8Array; checkedAt: number }>();
-/** Each chunk of an array as it reads, with null for bytes, and where those are. */
-const shownChunks = new WeakMap<Chunk<Node>, { values: unknown[]; bytesAt: number[] }>();
 let versions = 0;
 let gets = 0;
 
@@ -27,16 +26,18 @@ export function plain(node: Node): unknown {
   if (isLeaf(node)) return node.value;
   if (!isContainer(node)) return node && copyOfBytes(node);
   if (!node.plain) {
-    if (node instanceof ArrayNode) node.plain = frozenArray(node.items);
-    else node.plain = node.entries.size > MOST_KEYS_COPIED ? lazyObject(node.entries) : fillAndFreeze({}, node.entries);
+    const isLazy = !(node instanceof ArrayNode) && node.entries.size > MOST_KEYS_COPIED;
+    if (node instanceof ArrayNode) node.plain = arrayOf(node.items);
+    else node.plain = isLazy ? lazyObject(node.entries) : fill({}, node.entries);
     sources.set(node.plain, node);
+    if (!isLazy) Object.freeze(node.plain);
   }
   return node.plain;
 }
 
 /** The node behind a part of a snapshot, so that assigning that part keeps its texts. */
 export function sourceOf(value: unknown): ArrayNode | MapNode | Uint8Array | undefined {
-  return sources.get(value as object);
+  return sources.get(value);
 }
 
 /** Tells that a document has changed. */
@@ -65,7 +66,7 @@ function copyOfBytes(bytes: Uint8Array): Uint8Array {
   if (known?.checkedAt === now) return known.copy;
   const copy = known && areSameBytes(known.copy, bytes) ? known.copy : bytes.slice();
   byteCopies.set(bytes, { copy, checkedAt: now });
-  sources.set(copy, bytes);
+  if (copy !== known?.copy) sources.set(copy, bytes);
   return copy;
 }
 
@@ -92,38 +93,35 @@ function shallowCopy(this: object): object {
   return Array.isArray(this) ? [...this] : { ...this };
 }
 
-function frozenArray({ chunks }: SharedArray<Node>): object {
-  const parts = chunks.map(shownChunk);
-  const array = ([] as unknown[]).concat(...parts.map(({ values }) => values));
+function arrayOf({ chunks }: SharedArray<Node>): object {
+  const array = ([] as unknown[]).concat(...chunks.map(shownItems));
   let start = 0;
-  for (const [nth, { items }] of chunks.entries()) {
-    for (const at of parts[nth]?.bytesAt ?? []) defineBytes(array, start + at, items[at] as Uint8Array);
+  for (const { items, isShown } of chunks) {
+    if (!isShown)
+      items.forEach((item, at) => void (item instanceof Uint8Array && defineBytes(array, start + at, item)));
     start += items.length;
   }
-  return Object.freeze(array);
+  return array;
 }
 
-function shownChunk(chunk: Chunk<Node>): { values: unknown[]; bytesAt: number[] } {
-  let part = shownChunks.get(chunk);
-  if (!part) {
-    const bytesAt: number[] = [];
-    const values = chunk.items.map((item, at) => {
-      if (!(item instanceof Uint8Array)) return plain(item);
-      bytesAt.push(at);
-      return null;
-    });
-    part = { values, bytesAt };
-    shownChunks.set(chunk, part);
+/** Bytes are left out, since each reading of them is a copy. */
+function shownItems(chunk: Chunk<Node>): unknown[] {
+  if (chunk.isShown) return chunk.shown;
+  const { items, shown } = chunk;
+  chunk.isShown = true;
+  for (let at = shown.indexOf(undefined); at >= 0; at = shown.indexOf(undefined, at + 1)) {
+    if (items[at] instanceof Uint8Array) chunk.isShown = false;
+    else shown[at] = plain(items[at] as Node);
   }
-  return part;
+  return shown;
 }
 
-function fillAndFreeze(target: object, entries: SharedMap<Node>): object {
+function fill(target: object, entries: SharedMap<Node>): object {
   for (const [key, node] of entries.whole()) {
     if (node instanceof Uint8Array) defineBytes(target, key, node);
     else define(target, key, plain(node));
   }
-  return Object.freeze(target);
+  return target;
 }
 
 /** Reads single keys from the entries, and becomes an ordinary frozen object when something needs them all. */
@@ -131,7 +129,7 @@ function lazyObject(entries: SharedMap<Node>): object {
   const whole = (target: object): object => {
     if (!Object.isExtensible(target)) return target;
     Reflect.deleteProperty(target, INSPECT);
-    return fillAndFreeze(target, entries);
+    return Object.freeze(fill(target, entries));
   };
   const find = (key: string | symbol): Node | undefined => (typeof key === "string" ? entries.get(key) : undefined);
   return new Proxy<object>(Object.defineProperty({}, INSPECT, { value: shallowCopy, configurable: true }), {

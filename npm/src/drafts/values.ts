@@ -1,6 +1,7 @@
 // The application's values on their way into a document.
 
 import { CounterNode } from "../document/counter-node.js";
+import { hiddenField } from "../document/hidden-field.js";
 import { isMarkedAsList } from "../document/markers.js";
 import { sourceOf } from "../document/snapshot.js";
 import { TextNode } from "../document/text-node.js";
@@ -66,7 +67,7 @@ export interface Drafted {
   entries(): Iterable<[Step, unknown]>;
 }
 
-export const drafts = new WeakMap<object, Drafted>();
+export const drafts = /* @__PURE__ */ hiddenField<Drafted>();
 
 /** For each writable copy of a part of a snapshot: the node of that part. */
 export const copies = new WeakMap<object, Container>();

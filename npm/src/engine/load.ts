@@ -1,6 +1,7 @@
 import type * as PresenceBuild from "../../wasm/presence.js";
 import { CoroomError, invalid } from "../error.js";
 import type { ClientOptions } from "../types.js";
+import { unpack } from "./packing.js";
 
 /** What both wasm builds have. */
 export type Build = Pick<typeof PresenceBuild, "roomName"> & {
@@ -54,11 +55,12 @@ function chunkFailed(cause: unknown): never {
   return downloadFailed(cause);
 }
 
-function inflate({ default: base64 }: { default: string }): Promise<ArrayBuffer> {
+async function inflate({ default: base64 }: { default: string }): Promise<BufferSource> {
   const binary = atob(base64);
   const bytes = new Uint8Array(binary.length);
   for (let index = 0; index < bytes.length; index++) bytes[index] = binary.charCodeAt(index);
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).arrayBuffer();
+  const packed = new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")));
+  return unpack(await packed.arrayBuffer());
 }
 
 interface NodeGlobals {
