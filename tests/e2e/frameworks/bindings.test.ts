@@ -47,6 +47,16 @@ describe.each(frameworks)("in %s", (framework) => {
     expect(ada.complaints).toEqual([]);
   });
 
+  test("an edit that a deletion overrules is among the conflicts", async () => {
+    const { grace, ada } = await together(framework);
+    ada.link.hold("down");
+    grace.change((doc) => delete doc.shapes.a);
+    await grace.flush();
+    await ada.page.click("#move");
+    ada.link.release();
+    await ada.says("#conflicts", "lost: shapes.a");
+  });
+
   test("when one of 1,000 shapes changes or is locked, only its component renders again", async () => {
     const shapes = Object.fromEntries(Array.from({ length: 1_000 }, (_, index) => [`s${index}`, { x: 0 }]));
     const { grace, ada } = await together(framework, shapes);

@@ -48,6 +48,18 @@ test("--text makes strings that people can type in together", async () => {
   expect((await room.get()).doc).toEqual({ notes: [{ body: "one!" }] });
 });
 
+test("--list and --counter make arrays whose items move, and numbers that add", async () => {
+  const json = Buffer.from('{"cards": [{"votes": 1}, {"votes": 5}]}');
+  const { name, room } = await importAsNewRoom(json, "--list", "/cards", "--counter", "/cards/*/votes");
+  const peers = [await clientFor(relay, "ada").join(name), await clientFor(relay, "bob").join(name)];
+
+  for (const peer of peers) peer.change(({ cards }) => [cards[0].votes++, cards.push(cards.shift())]);
+  await Promise.all(peers.map((peer) => peer.flush()));
+
+  expect((await room.get()).doc).toEqual({ cards: [{ votes: 5 }, { votes: 3 }] });
+  await expectRefusal(json, /`counter` names \/cards, which is not a number/, "--counter", "/cards");
+});
+
 test("a document needs a name that is free for it, and has to fit", async () => {
   const json = Buffer.from(JSON.stringify(SAVED_DOCUMENT));
 

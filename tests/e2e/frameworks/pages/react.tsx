@@ -1,5 +1,15 @@
 import "coroom/elements";
-import { RoomProvider, useDoc, useLock, usePresence, useRoom, useSaved, useStatus, useUsers } from "coroom/react";
+import {
+  RoomProvider,
+  useConflicts,
+  useDoc,
+  useLock,
+  usePresence,
+  useRoom,
+  useSaved,
+  useStatus,
+  useUsers,
+} from "coroom/react";
 import { Activity, Component, memo, type ReactNode, StrictMode, Suspense, useEffect } from "react";
 import { createRoot } from "react-dom/client";
 import { type Board, client, codeOf, joiner, type Mood, move, options, renders, target } from "./board.ts";
@@ -31,6 +41,7 @@ function Panel() {
   return (
     <>
       <p id="status">{`${room.name} ${useStatus()} ${useSaved()}`}</p>
+      <p id="conflicts">{`lost: ${useConflicts().map(({ path }) => path.join("."))}`}</p>
       <p id="users">
         {useUsers()
           .map((user) => user.userId)

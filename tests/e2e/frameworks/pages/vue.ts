@@ -1,4 +1,14 @@
-import { provideRoom, useDoc, useLock, usePresence, useRoom, useSaved, useStatus, useUsers } from "coroom/vue";
+import {
+  provideRoom,
+  useConflicts,
+  useDoc,
+  useLock,
+  usePresence,
+  useRoom,
+  useSaved,
+  useStatus,
+  useUsers,
+} from "coroom/vue";
 import { createApp, defineComponent, h, ref } from "vue";
 import { type Board, client, codeOf, joiner, type Mood, move, options, renders, target } from "./board.ts";
 
@@ -25,10 +35,12 @@ const List = defineComponent(() => {
 const Panel = defineComponent(() => {
   const room = useRoom<Board, Mood>();
   const [status, saved, users, presence] = [useStatus(), useSaved(), useUsers(), usePresence<Mood>()];
+  const conflicts = useConflicts();
   const lock = useLock(["shapes", "a"]);
   const button = (id: string, onClick: () => unknown) => h("input", { type: "button", id, onClick });
   return () => [
     h("p", { id: "status" }, `${room.name} ${status.value} ${saved.value}`),
+    h("p", { id: "conflicts" }, `lost: ${conflicts.value.map(({ path }) => path.join("."))}`),
     h("p", { id: "users" }, users.value.map((user) => user.userId).join(" ")),
     h("p", { id: "moods" }, [presence.value.self, ...presence.value.peers].map((peer) => peer.state.mood).join(" ")),
     h("p", { id: "lock" }, lock.value.state),
