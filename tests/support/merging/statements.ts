@@ -53,16 +53,18 @@ const isObject = (value: unknown): value is Untyped =>
 const at = (doc: Untyped, path: Step[]) => path.reduce((value, step) => value[step], doc);
 
 /** Every value, with its path. */
-export function placesIn(value: unknown, path: Step[] = []): [Step[], Untyped][] {
-  const inner = Array.isArray(value) ? [...value.entries()] : isObject(value) ? Object.entries(value) : [];
-  return [[path, value as Untyped], ...inner.flatMap(([step, item]) => placesIn(item, [...path, step]))];
+export function placesIn(value: Untyped, path: Step[] = [], found: [Step[], Untyped][] = []): [Step[], Untyped][] {
+  found.push([path, value]);
+  if (Array.isArray(value)) for (let at = 0; at < value.length; at++) placesIn(value[at], [...path, at], found);
+  else if (isObject(value)) for (const key in value) placesIn(value[key], [...path, key], found);
+  return found;
 }
 
 export const isListAt = (path: Step[]) => LISTS.includes(path.at(-1) as string);
 
 /** The values that statements have written. A text's are its letters. */
 export function valuesIn(value: unknown, found = new Set<string>()): Set<string> {
-  if (typeof value === "string") for (const [part] of value.matchAll(/v\d+|[\u4e00-\u9fff]/g)) found.add(part);
+  if (typeof value === "string") for (const part of value.match(/v\d+|[\u4e00-\u9fff]/g) ?? []) found.add(part);
   else if (typeof value === "object" && value) for (const item of Object.values(value)) valuesIn(item, found);
   return found;
 }

@@ -71,7 +71,7 @@ export class Story {
   /** Runs one or two statements, on the room and on a plain copy. Gives whether they may have copied others' values. */
   #edit(person: number, method: "change" | "update"): boolean {
     const room = this.#rooms[person];
-    const model = structuredClone(room.doc.get());
+    const model = JSON.parse(JSON.stringify(room.doc.get()));
     const statements = Array.from({ length: method === "change" && this.#random(3) === 0 ? 2 : 1 }, () => {
       const statement = this.#author.statement(model);
       statement.run(model, PLAIN);
