@@ -73,6 +73,11 @@ pub enum Verb {
 impl Operation {
     /// Decides what the operation means.
     pub fn into_edits(self) -> Vec<Edit> {
+        self.into_edits_sparing(&[])
+    }
+
+    /// The same. Where a new order can be reached as well by moving other items, the `spared` ones stay.
+    pub fn into_edits_sparing(self, spared: &[ItemKey]) -> Vec<Edit> {
         let Self { mut address, verb } = self;
         let mut actions = match verb {
             // A string that is assigned to a text edits it by the difference, so that others' typing in it stays.
@@ -98,7 +103,7 @@ impl Operation {
             Verb::Remove(Step::Index(index)) => vec![Action::Splice { index, delete: 1, insert: Vec::new() }],
             Verb::Remove(Step::Item(item)) => vec![Action::Take { items: vec![item] }],
             Verb::Splice { index, delete, insert } => vec![Action::Splice { index, delete, insert }],
-            Verb::Arrange { after, before, items } => arrangement(after, before, items),
+            Verb::Arrange { after, before, items } => arrangement(after, before, items, spared),
             Verb::Type { index, delete, insert } => vec![Action::Type { index, delete, insert }],
         };
         // A value from elsewhere in the document is written as a copy, with all that was captured of it. It gets an
@@ -111,13 +116,15 @@ impl Operation {
 }
 
 /// As many items as possible stay where they are, so that someone else's move of one of those holds.
-fn arrangement(mut after: Option<ItemKey>, before: Vec<ItemKey>, items: Vec<Item>) -> Vec<Action> {
+fn arrangement(mut after: Option<ItemKey>, before: Vec<ItemKey>, items: Vec<Item>, spared: &[ItemKey]) -> Vec<Action> {
     let places: Vec<(Option<ItemKey>, u32)> = sorted(before.iter().copied().map(Some).zip(0..)).collect();
     let place_of =
         |item: &Item| places.binary_search_by_key(&Some(item.key), |&(key, _)| key).ok().map(|at| places[at].1);
     let old_places: Vec<Option<u32>> = items.iter().map(place_of).collect();
+    let spared: Vec<usize> = (0..items.len()).filter(|&at| spared.contains(&items[at].key)).collect();
+    let staying = diff::longest_rising_with(&old_places, &spared);
     let (mut leaving, mut actions, mut run) = (Vec::from_iter(before.into_iter().map(Some)), Vec::new(), Vec::new());
-    for ((item, stays), old_place) in items.into_iter().zip(diff::longest_rising(&old_places)).zip(&old_places) {
+    for ((item, stays), old_place) in items.into_iter().zip(staying).zip(&old_places) {
         let Some(old_place) = old_place.filter(|_| stays) else {
             run.push(item);
             continue;

@@ -44,9 +44,11 @@ impl Engine {
 
     /// Applies all the edits or none. `required` is the room's `requireLock`, if it has one.
     pub fn change(&self, room: u32, edits: Array, group: Option<String>, required: JsValue) -> Result<(), JsValue> {
-        let edits = edits::from_js(&edits).map_err(thrown)?;
         let required = required_paths(required)?;
-        self.driver.with_room(room, |room, cx| room.writable()?.change(cx, edits, group, &required))
+        self.driver.with_room(room, |room, cx| {
+            let replica = room.writable()?;
+            replica.change(cx, edits::from_js(&edits, &replica.locked_items())?, group, &required)
+        })
     }
 
     /// Undoes or redoes one step.

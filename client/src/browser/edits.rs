@@ -147,11 +147,12 @@ fn container_to_js(kind: u32, id: Option<ValueId>, parts: &mut dyn Iterator<Item
     container.into()
 }
 
-/// What a draft or a text handle has recorded, as the edits that it means.
-pub fn from_js(operations: &Array) -> Result<Vec<Edit>, Error> {
+/// What a draft or a text handle has recorded, as the edits that it means. `locked` items stay in place if they can.
+pub fn from_js(operations: &Array, locked: &[ItemKey]) -> Result<Vec<Edit>, Error> {
     let mut edits = Vec::new();
     for operation in operations.iter() {
-        edits.append(&mut operation.dyn_ref().and_then(operation_from_js).ok_or_else(malformed)?.into_edits());
+        let operation = operation.dyn_ref().and_then(operation_from_js).ok_or_else(malformed)?;
+        edits.append(&mut operation.into_edits_sparing(locked));
     }
     Ok(edits)
 }

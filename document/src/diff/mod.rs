@@ -4,7 +4,7 @@ mod common;
 mod order;
 mod rewriting;
 
-pub(crate) use order::longest_rising;
+pub(crate) use order::longest_rising_with;
 pub(crate) use rewriting::replacements;
 
 /// One replacement in a text. Positions count UTF-16 code units, as JavaScript's do.

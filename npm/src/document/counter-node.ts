@@ -1,4 +1,5 @@
 import type { Origin } from "./origin.js";
+import { noteSpent } from "./spent-marker.js";
 
 /** A counter in the document, and also what `counter()` gives. */
 export class CounterNode {
@@ -26,6 +27,7 @@ export class CounterNode {
   }
 
   valueOf(): number {
+    noteSpent(this);
     return this.value;
   }
 

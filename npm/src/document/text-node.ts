@@ -1,4 +1,5 @@
 import type { Origin } from "./origin.js";
+import { noteSpent } from "./spent-marker.js";
 import type { ValueId } from "./wire.js";
 
 /** The middle piece is cut anew once it is this long. */
@@ -65,6 +66,11 @@ export class TextNode {
   /** Keeps Vue from wrapping a `text()` in a proxy, through which private fields cannot be reached. */
   get __v_skip(): true {
     return true;
+  }
+
+  valueOf(): string {
+    noteSpent(this);
+    return this.value;
   }
 
   toString(): string {

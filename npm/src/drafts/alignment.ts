@@ -13,7 +13,7 @@ import {
   shown,
 } from "../document/tree.js";
 import { addTo } from "./spreads.js";
-import { fieldsOf, idOf, isObjectValue, nodeOf } from "./values.js";
+import { differInId, fieldsOf, idOf, isObjectValue, nodeOf } from "./values.js";
 
 /** For each new value: the index of its old item, if it has one. */
 export type Sources = (number | undefined)[];
@@ -31,12 +31,6 @@ export interface Evidence {
 /** Whether nothing but its value says which item this is. */
 export function isPrimitive(value: unknown): boolean {
   return typeof value !== "object" || value === null;
-}
-
-/** Whether both are objects with an `id`, and not the same one. */
-export function differInId(a: unknown, b: unknown): boolean {
-  const [first, second] = [idOf(a), idOf(b)];
-  return first !== undefined && second !== undefined && first !== second;
 }
 
 export function align(olds: readonly Node[], values: readonly unknown[], evidence: Evidence): Sources {
@@ -74,7 +68,33 @@ class Alignment {
     this.#pairBy(idOf);
     this.#pairBySharedChild();
     if (spread) this.#pairSpreads(spread);
-    else this.#pairBy((value) => (isPrimitive(value) || isLeaf(value) ? undefined : fingerprint(value)));
+    else this.#pairByLikeness();
+  }
+
+  /** Clones are equal. And an object that has been renumbered or ticked still has its strings, which name it. */
+  #pairByLikeness(): void {
+    this.#pairBy((value) => (isPrimitive(value) || isLeaf(value) ? undefined : fingerprint(value)));
+    for (const isName of [() => true, (key: string) => key === "key"]) {
+      this.#pairByUnique((value) => {
+        const fields = Array.from(fieldsOf(value), ([key, field]) => [key, shown(field)] as const);
+        const names = fields.filter(([key, field]) => typeof field === "string" && field && isName(key));
+        return names.length > 0 ? fingerprint(Object.fromEntries(names)) : undefined;
+      });
+    }
+  }
+
+  /** Pairs by the marks that no two old items share, and no two values. */
+  #pairByUnique(markOf: (value: unknown) => unknown): void {
+    if (!this.#narrow()) return;
+    const [olds, values] = [new Map<unknown, number[]>(), new Map<unknown, number[]>()];
+    for (const [index, old] of this.#olds.entries()) addTo(olds, markOf(old), index);
+    for (const [at, value] of this.#values.entries()) addTo(values, markOf(value), at);
+    values.delete(undefined);
+    for (const [mark, [at = 0, rival]] of values) {
+      const [index, other] = olds.get(mark) ?? [];
+      if (index === undefined || rival !== undefined || other !== undefined) continue;
+      if (!this.#evidence.isTaken?.(index) && !differInId(this.#olds[index], this.#values[at])) this.#pair(at, index);
+    }
   }
 
   #pair(at: number, index: number | undefined): void {

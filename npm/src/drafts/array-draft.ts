@@ -1,11 +1,10 @@
 import { plain, sourceOf } from "../document/snapshot.js";
 import { isContainer, isIndex, shown } from "../document/tree.js";
 import type { Step } from "../document/wire.js";
-import { differInId } from "./alignment.js";
 import type { ArraySlots } from "./array-slots.js";
 import { Draft, inspectable, proxyIn, valueIn } from "./draft.js";
 import type { IndexedSlots } from "./slots.js";
-import { Assigned, baseOf, copies, drafts } from "./values.js";
+import { Assigned, baseOf, copies, differInId, drafts } from "./values.js";
 
 /** An array that is still the application's own may have holes for a while, as long as they are filled in the end. */
 export class ArrayDraft extends Draft<IndexedSlots> implements ProxyHandler<object> {

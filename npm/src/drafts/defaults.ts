@@ -26,6 +26,10 @@ export class Defaults {
     return this.#keys.get(object)?.get(key)?.literal;
   }
 
+  wasFoundMissing(object: object, key: string): boolean {
+    return this.#keys.get(object)?.get(key)?.wasFoundMissing === true;
+  }
+
   noteMissing(object: object, key: string): void {
     if (this.#isFollowed(object)) this.#history(object, key).wasFoundMissing = true;
   }

@@ -87,7 +87,10 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
   }
 
   preventExtensions(): never {
-    this.refuse(undefined, "cannot be frozen or sealed in a draft: it is frozen when the change ends");
+    this.refuse(
+      undefined,
+      "cannot be frozen or sealed in a draft: it is frozen when the change ends. With Immer, use update()",
+    );
   }
 
   *entries(): Iterable<[Step, unknown]> {

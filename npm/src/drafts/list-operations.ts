@@ -2,13 +2,13 @@
 
 import type { ArrayNode, Node } from "../document/tree.js";
 import { ARRANGE, LIST, type WireContainer } from "../document/wire.js";
-import { align, differInId, isVersionOf, unpairedRuns } from "./alignment.js";
+import { align, isVersionOf, unpairedRuns } from "./alignment.js";
 import { ArrayDraft } from "./array-draft.js";
 import { type Gap, itemsIn } from "./array-slots.js";
 import { type Loose, Moves } from "./moves.js";
 import type { Mode, Reviser } from "./reviser.js";
 import type { Trail } from "./trail.js";
-import { newItemKey } from "./values.js";
+import { differInId, newItemKey } from "./values.js";
 
 /** A value that a change has put into a list. */
 interface Arrival {

@@ -11,9 +11,9 @@ import {
   stableEntriesOf,
 } from "../document/tree.js";
 import { isItem } from "../document/wire.js";
-import { differInId, isPrimitive } from "./alignment.js";
+import { isPrimitive } from "./alignment.js";
 import { addTo } from "./spreads.js";
-import { fieldsOf, idOf, isObjectValue, nodeOf } from "./values.js";
+import { differInId, fieldsOf, idOf, isObjectValue, nodeOf } from "./values.js";
 
 /** An item that has left its place, or that lies in something which has. */
 export interface Loose {

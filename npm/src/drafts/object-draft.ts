@@ -1,4 +1,5 @@
-import { child, isLeaf, isXml, type Leaf, type Node, OpaqueNode, shown } from "../document/tree.js";
+import { takeSpent } from "../document/spent-marker.js";
+import { child, isLeaf, isXml, type Leaf, type Node, OpaqueNode, retyped, shown } from "../document/tree.js";
 import type { Step } from "../document/wire.js";
 import { Draft, differsInFormatting, inspectable, proxyIn, valueIn } from "./draft.js";
 import type { KeyedSlots, MapSlots } from "./slots.js";
@@ -110,12 +111,20 @@ export class ObjectDraft extends Draft<KeyedSlots> implements ProxyHandler<objec
       unclear.add(key);
     } else {
       const { defaults, spread } = this.recording;
+      if (this.node && defaults.wasFoundMissing(this.base, key) && !this.slots.has(key))
+        this.#restoreMarker(key, value);
       const old = this.#valueAt(key);
       this.assign(key, value);
       // The defaults see a new key of the application's own object by themselves.
       if (this.node || old !== undefined)
         defaults.noteAssigned(this.base, key, value, baseOf(old), spread.has(baseOf(old) as Node));
     }
+  }
+
+  /** `doc.n = (doc.n ?? counter(0)) + 1` means `doc.n ??= counter(0)`, and then the addition. */
+  #restoreMarker(key: string, value: unknown): void {
+    const marker = takeSpent((spent) => retyped(spent, value) !== undefined);
+    if (marker) this.#assignKey(key, marker);
   }
 
   #startAssignments(): Assignments {

@@ -28,7 +28,7 @@ import {
   type WireValue,
   withId,
 } from "../document/wire.js";
-import { differInId, isSpreadOf } from "./alignment.js";
+import { isSpreadOf } from "./alignment.js";
 import { ArrayDraft } from "./array-draft.js";
 import { ArrayOperations } from "./array-operations.js";
 import { differingRun } from "./array-slots.js";
@@ -41,6 +41,7 @@ import {
   Assigned,
   baseOf,
   checkKey,
+  differInId,
   drafts,
   encodeValue,
   isBytes,

@@ -2,6 +2,7 @@
 
 import type { Home } from "../document/origin.js";
 import { plain } from "../document/snapshot.js";
+import { takeSpent } from "../document/spent-marker.js";
 import { ArrayNode, MapNode, type Node } from "../document/tree.js";
 import { invalid } from "../error.js";
 import { ArrayDraft } from "./array-draft.js";
@@ -32,6 +33,7 @@ export function recordChange(root: MapNode, home: Home, edit: (draft: never) => 
   };
   const recording: Recording = { open: true, lastSteps: [], lookalikes, defaults, spread, draftOf };
   const { proxy } = draftOf(root);
+  takeSpent();
   try {
     checkFinished("change", edit(proxy as never));
     for (const step of recording.lastSteps) step();

@@ -129,10 +129,22 @@ export function fieldsOf(value: unknown): Iterable<[string, unknown]> {
   return (drafts.get(value)?.entries() as Iterable<[string, unknown]> | undefined) ?? Object.entries(value);
 }
 
-/** An object's `id`, if that is a string or a number. */
-export function idOf(value: unknown): unknown {
-  const id = shown(value instanceof MapNode ? value.entries.get("id") : isPlainObject(value) && value.id);
+const ID_KEYS = ["id", "_id", "uuid"];
+
+function idAt(value: unknown, key: string): unknown {
+  const id = shown(value instanceof MapNode ? value.entries.get(key) : isPlainObject(value) && value[key]);
   return typeof id === "string" || typeof id === "number" ? id : undefined;
+}
+
+/** An object's id: a string or a number under one of the usual keys. */
+export function idOf(value: unknown): unknown {
+  return ID_KEYS.reduce<unknown>((id, key) => id ?? idAt(value, key), undefined);
+}
+
+/** Whether both are objects with an id under one key, and not the same one. */
+export function differInId(a: unknown, b: unknown): boolean {
+  const key = ID_KEYS.find((key) => idAt(a, key) !== undefined && idAt(b, key) !== undefined);
+  return key !== undefined && idAt(a, key) !== idAt(b, key);
 }
 
 let lastItemKey: number | undefined;

@@ -43,8 +43,8 @@ export class DocumentRoom extends OpenRoom {
   canRemoveCopy = true;
   /** By the number that the engine knows each by. */
   readonly bindings = new Map<number, Binding>();
-  /** The console has been told that a plain array would merge better as a list. */
-  hasWarned = false;
+  /** What the console has been told of this room. */
+  readonly warnings = new Set<string>();
   /** A `change` or an `update` is running. */
   changing = false;
   /** The engine has left the room, or has trapped, so it answers nothing more. */

@@ -7,7 +7,6 @@ import { TextNode } from "../document/text-node.js";
 import type { TextDifference } from "../document/view.js";
 import type { Recorded } from "../drafts/operations.js";
 import { recordChange, recordUpdate } from "../drafts/recording.js";
-import { formatPath } from "../drafts/trail.js";
 import { encodeValue, isPlainObject } from "../drafts/values.js";
 import type { FullBuild } from "../engine/full.js";
 import { CoroomError, checkString, invalid } from "../error.js";
@@ -17,6 +16,7 @@ import { Handle } from "./handle.js";
 import { historyOf } from "./history.js";
 import { locksOf } from "./locks.js";
 import { type Editor, textOf } from "./text.js";
+import { warnOfTraps } from "./warnings.js";
 
 /** The handle behind a room, for `coroom/yjs`. A symbol survives copies of the room and of this module. */
 export const HANDLE = Symbol.for("coroom.handle");
@@ -96,12 +96,7 @@ function roomOf(handle: FullHandle, required: string[][] | undefined): Room {
       room.changing = false;
     }
     editor.submit(recorded.operations, options);
-    if (!recorded.unmergeable || room.hasWarned || host.options.warnings === false) return;
-    room.hasWarned = true;
-    console.warn(
-      "coroom: %s is a plain array, and was reordered or set by index. If two people do that at once, an item can be doubled or an edit overruled: make it a list(). createClient({ warnings: false }) turns this off",
-      formatPath(recorded.unmergeable),
-    );
+    if (host.options.warnings !== false) warnOfTraps(recorded, room.warnings);
   };
   const api: Room = {
     ...handle.presenceRoom(),

@@ -69,6 +69,14 @@ describe("a lock", () => {
     ]);
   });
 
+  test.each([0, 1])("on item %i lets an assigned array swap its neighbour past it", async (index) => {
+    const { ada, bob } = await seated({ l: list(["a", "b", "c"]) });
+    await becomes(ada.locks.acquire(["l", index]), "held");
+    await until(bob.locks.all, (all) => all.length === 1);
+    bob.update(() => ({ l: ["b", "a", "c"] }));
+    expect(bob.locks.all.get()[0].path).toEqual(["l", 1 - index]);
+  });
+
   test("on a list covers its items, and one who waits for an item gets it afterwards", async () => {
     const { ada, bob } = await seated(board());
     const whole = ada.locks.acquire("todo");

@@ -545,3 +545,25 @@ describe("the warning about plain arrays", () => {
     expect(await warningsOf(edit)).toEqual([]);
   });
 });
+
+describe("a marker that is added to before it is stored", () => {
+  const add = (letter: string) =>
+    change((d) => {
+      d.n = (d.n ?? counter(0)) + 1;
+      d.t = (d.t ?? text("")) + letter;
+    });
+
+  test("is a default, where a draft sees that", () =>
+    checkRow(["", () => ({}), add("a"), add("b"), { n: 2, t: "ab" }, { n: 2, t: "ba" }]));
+
+  test("is warned of elsewhere, once", async () => {
+    const warn = vi.spyOn(console, "warn").mockImplementation(() => {});
+    const room = await clientFor(relay, "ada").join(newRoomName());
+    add("a")(room);
+    expect(warn).not.toHaveBeenCalled();
+    for (const key of ["x", "y"]) room.update((doc) => ({ ...doc, [key]: (doc[key] ?? counter(0)) + 1 }));
+    expect(warn.mock.calls).toEqual([[expect.stringContaining("before it was stored"), "counter()"]]);
+    warn.mockRestore();
+    await inStep(room);
+  });
+});

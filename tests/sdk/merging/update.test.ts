@@ -81,6 +81,34 @@ describe("update", () => {
     ],
   ])("merges %s", (...row) => checkRow(row));
 
+  const renumbered = (items) => items.map((item, place) => ({ ...item, place }));
+  const named = (key: string, names: unknown[], ticked?: unknown) =>
+    renumbered(names.map((name) => ({ [key]: name, done: name === ticked })));
+  test.each<[string, unknown[]]>([
+    ["_id", [7, 8, 9]],
+    ["uuid", ["a", "b", "c"]],
+    ["key", ["a", "b", "c"]],
+    ["title", ["a", "b", "c"]],
+  ])("knows renumbered items by their %s", async (key, [a, b, c]) => {
+    const tick = change((d) => (d.l[1].done = true));
+    const rotate = update(({ l }) => ({ l: renumbered([l[1], l[2], l[0]]) }));
+    const shift = update(({ l }) => ({ l: renumbered(l.slice(1)) }));
+    const [plain, moving] = [() => ({ l: named(key, [a, b, c]) }), () => ({ l: list(named(key, [a, b, c])) })];
+    await checkRow(["", moving, rotate, tick, { l: named(key, [b, c, a], b) }]);
+    for (const start of [plain, moving]) await checkRow(["", start, shift, tick, { l: named(key, [b, c], b) }]);
+    // A plain array has no move, so the tick may be overruled. It never lands on another item.
+    await checkRow(["", plain, rotate, tick, { l: named(key, [b, c, a]) }], false);
+  });
+
+  test("keeps an item that gains an `id` beside its `uuid`", () =>
+    checkRow([
+      "",
+      () => ({ l: list([{ uuid: "a", done: false }]) }),
+      update(({ l }) => ({ l: [{ ...l[0], id: 17 }] })),
+      change((d) => (d.l[0].done = true)),
+      { l: [{ uuid: "a", id: 17, done: true }] },
+    ]));
+
   test("takes `undefined` as absent, and edits nothing where nothing differs", async () => {
     const table = await seated({ a: 1, o: { b: 2, t: text("x") }, l: list([todo(1)]), bytes: 0 });
     const { ada } = table;

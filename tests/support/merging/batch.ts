@@ -67,7 +67,8 @@ export async function runBatch(relay: RelayEndpoint, batch: number, released?: C
         await caughtUp(stock.doc, fresh);
         expectSame(withoutListsAndCounters(stock.doc.getMap("data").toJSON()), plain, "stock Yjs and the relay");
         if (old) await until(old.revision, (revision) => revision >= read.revision);
-        if (old) expectSame([withoutListsAndCounters(old.doc.get()), old.error.get()], [plain, null], "0.1.0 and the relay");
+        if (old)
+          expectSame([withoutListsAndCounters(old.doc.get()), old.error.get()], [plain, null], "0.1.0 and the relay");
       } catch (error) {
         if (!failures.has(story)) failures.set(story, error);
       }

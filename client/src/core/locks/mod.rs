@@ -8,7 +8,7 @@ mod rules;
 #[cfg(test)]
 mod tests;
 
-use coroom_document::{Document, Edit, Touch};
+use coroom_document::{Document, Edit, ItemKey, Touch, innermost_item_of};
 use coroom_protocol::locks::LockPath;
 use coroom_protocol::{Error, Millis};
 use leases::Leases;
@@ -29,6 +29,12 @@ impl Locks {
     pub fn check(&self, touches: &[Touch], required: &[LockPath], document: &Document) -> Result<(), Error> {
         rules::check_free(&self.leases, touches, document)?;
         rules::check_required(&self.leases, touches, required)
+    }
+
+    /// The items of lists that other peers have locked, wholly or in part.
+    pub fn items_of_others(&self) -> Vec<ItemKey> {
+        let paths = self.leases.held_by_others().flat_map(|entry| &entry.request.paths);
+        paths.filter_map(|path| Some(innermost_item_of(path)?.1)).collect()
     }
 
     /// Gives a checked change back to be applied, unless it has to wait for a pending lock.

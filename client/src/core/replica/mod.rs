@@ -7,7 +7,9 @@
 mod yjs;
 
 use bytes::Bytes;
-use coroom_document::{Address, Captured, Direction, Document, Edit, Replay, Touch, Value, ValueId, update, writer_id};
+use coroom_document::{
+    Address, Captured, Direction, Document, Edit, ItemKey, Replay, Touch, Value, ValueId, update, writer_id,
+};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
 use coroom_protocol::message::{DocumentNews, Join, NewSession, SessionInfo, Synced};
@@ -59,6 +61,11 @@ impl Replica {
         self.sync.check_size(&cx.limits, &edits, &self.document)?;
         let touches = Touch::all(&edits);
         self.submit(cx, Work::Edits { edits, group }, touches, required)
+    }
+
+    /// The items of lists that a change may not move.
+    pub fn locked_items(&self) -> Vec<ItemKey> {
+        self.locks.items_of_others()
     }
 
     /// Undoes or redoes the latest step that still has an effect.
