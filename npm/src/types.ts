@@ -100,7 +100,7 @@ export interface PresenceClientOptions {
 export interface ClientOptions extends PresenceClientOptions {
   /** Where copies of rooms are kept. The default is IndexedDB where there is one. */
   storage?: "indexeddb" | "memory";
-  /** `false` turns off the console's warning, once a room, that a plain array would merge better as a `list()`. */
+  /** `false` turns off the console's warnings, such as that a plain array would merge better as a `list()`. */
   warnings?: boolean;
 }
 
