@@ -9,7 +9,7 @@ use yrs::types::text::TextEvent;
 use yrs::types::{Change, Delta, EntryChange, Event};
 use yrs::{Any, DeepObservable, MapRef, Observable, Out, TextRef, TransactionMut};
 
-use super::watchers::{AS_ASKED, has_origin};
+use super::origins::{AS_ASKED, has_origin};
 use crate::address::{Address, steps};
 use crate::counter;
 use crate::diff::utf16_length;

@@ -4,6 +4,8 @@
 
 mod anchor;
 mod changes;
+mod deleted_content;
+mod origins;
 mod own_typing;
 mod own_work;
 mod undo;
@@ -16,12 +18,13 @@ use bytes::Bytes;
 use coroom_protocol::locks::LockPath;
 use coroom_protocol::order::sorted;
 use coroom_protocol::{Code, Error};
+use origins::{AS_ASKED, EDITING};
 use own_typing::OwnTypingCache;
 pub use own_work::Overruled;
 pub use undo::Direction;
 use undo::Undo;
 pub use unsent::{Replay, compacted_unless_overruled};
-use watchers::{AS_ASKED, EDITING, Watchers};
+use watchers::Watchers;
 use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, TransactionMut};
 
 use crate::address::Address;
@@ -181,7 +184,7 @@ impl Document {
             self.undo.note_lasting(part);
         }
         let change = Change::of(&txn, &left_by_undo);
-        if !watchers::has_origin(&txn, AS_ASKED) {
+        if !origins::has_origin(&txn, AS_ASKED) {
             edits.clear();
         }
         drop(txn);

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use coroom_protocol::Error;
 use yrs::{Out, ReadTxn, Transact};
 
-use super::watchers::OWN_UPDATE;
+use super::origins::OWN_UPDATE;
 use super::{Document, Overruled};
 use crate::bare::compacted;
 use crate::update::{self, Coverage};

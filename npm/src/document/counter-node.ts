@@ -27,7 +27,7 @@ export class CounterNode {
   }
 
   valueOf(): number {
-    noteSpent(this);
+    if (!this.#origin) noteSpent(this);
     return this.value;
   }
 

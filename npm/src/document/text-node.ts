@@ -69,7 +69,7 @@ export class TextNode {
   }
 
   valueOf(): string {
-    noteSpent(this);
+    if (!this.#origin) noteSpent(this);
     return this.value;
   }
 

@@ -3,15 +3,13 @@
 //! A step is only the ids that its edits inserted and deleted, so an edit pays almost nothing for it. What they deleted
 //! stays in the document for as long as a step may want it back.
 
-mod deleted_content;
-
 use std::rc::Rc;
 
 use bytes::Bytes;
-pub use deleted_content::DeletedContent;
 use yrs::{Doc, Transact};
 
-use super::watchers::{OWN_UPDATE, Watchers};
+use super::origins::OWN_UPDATE;
+use super::watchers::Watchers;
 use crate::editor::Lasting;
 use crate::ids::{ItemKey, derived_ids, next_id};
 use crate::index::{BlockIndex, Change};
