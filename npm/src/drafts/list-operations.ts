@@ -94,8 +94,9 @@ export class ListOperations {
   }
 
   /** Gives the key of the item that a value in a new list is, if it is one. */
-  moveIntoNewList(value: unknown, path: Trail, index: number): number | undefined {
-    const item = this.moves.placeTaken(value) ?? this.moves.placeInner(value);
+  moveIntoNewList(value: unknown, path: Trail, index: number, source: Node | undefined): number | undefined {
+    const { moves } = this;
+    const item = moves.placePrimitiveOf(source, value) ?? moves.placeTaken(value) ?? moves.placeInner(value);
     if (item)
       this.#match({ value, list: undefined, path: [...path], index, mode: this.#reviser.traces.mode }, item, true);
     return item?.key;

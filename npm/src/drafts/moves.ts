@@ -6,6 +6,7 @@ import {
   hasList,
   identityOf,
   isContainer,
+  isList,
   type Node,
   shown,
   stableEntriesOf,
@@ -92,8 +93,18 @@ export class Moves {
   /** The item that a value is, among those that lie in something which has left. */
   placeInner(value: unknown): Loose | undefined {
     if (isPrimitive(value)) return undefined;
+    return this.#placeFrom(this.#opened(), value);
+  }
+
+  /** The item that a primitive is, in a list which has left and is written again. */
+  placePrimitiveOf(list: Node | undefined, value: unknown): Loose | undefined {
+    if (!isList(list) || !isPrimitive(value)) return undefined;
+    return this.#placeFirst(this.#opened().byValue.get(value), (item) => identityOf(item.list) === identityOf(list));
+  }
+
+  #opened(): Shelf {
     for (const [node, around] of this.#unopened.splice(0)) this.#open(node, around);
-    return this.#placeFrom(this.#inside, value);
+    return this.#inside;
   }
 
   /** With no `id` to go by, `{ ...card, done: true }` is the one taken item that was spread. */

@@ -78,7 +78,7 @@ class Operations implements Reviser {
     this.#recogniser = {
       assigned: (slot) => lookalikes.assigned(slot),
       entries: (container, before, path) => lookalikes.entries(container, before, path),
-      movedItem: (value, list, index) => this.#lists.moveIntoNewList(value, list, index),
+      movedItem: (...place) => this.#lists.moveIntoNewList(...place),
       skipsUndefined: mode === "update",
     };
   }

@@ -91,8 +91,8 @@ export interface Recogniser {
   assigned(slot: Assigned): unknown;
   /** With a text or XML in place of each string or null that was taken from one. */
   entries(container: object, before: Node | undefined, path: Trail): Iterable<[Step, unknown]>;
-  /** The key of the item that a value in a new list is, if it moves there. */
-  movedItem(value: unknown, list: Trail, index: number): number | undefined;
+  /** The key of the item that a value in a new list is, if it moves there. `source` is what that list is made from. */
+  movedItem(value: unknown, list: Trail, index: number, source: Node | undefined): number | undefined;
   /** Whether a property that is `undefined` counts as absent. */
   readonly skipsUndefined: boolean;
 }
@@ -207,7 +207,12 @@ export function encodeValue(
     if (item === undefined && kind === MAP && recogniser?.skipsUndefined) continue;
     const moved =
       kind === LIST &&
-      recogniser?.movedItem(item instanceof Assigned ? recogniser.assigned(item) : item, path, step as number);
+      recogniser?.movedItem(
+        item instanceof Assigned ? recogniser.assigned(item) : item,
+        path,
+        step as number,
+        node ?? before,
+      );
     const key = kind === LIST && (moved || newItemKey());
     path.push(key ? { item: key, index: step as number } : step);
     if (kind !== ARRAY) wire.push(key || checkKey(step as string, path));

@@ -37,6 +37,14 @@ const ticked = card(1, { done: true });
 
 const ROWS: Row[] = [
   [
+    "a move of a string out of a list that is written again with its plain array",
+    () => ({ rows: [{ id: 1, l: list(["a", "b"]) }, { id: 2 }], done: list([]) }),
+    change((d) => (d.rows = d.rows.toReversed())),
+    change((d) => d.done.push(d.rows[0].l.shift())),
+    { rows: [{ id: 2 }, { id: 1, l: ["b"] }], done: ["a"] },
+    { rows: [{ id: 2 }, { id: 1, l: ["a", "b"] }], done: [] },
+  ],
+  [
     "a move by splices",
     three,
     change((d) => d.l.push(...d.l.splice(0, 1))),
