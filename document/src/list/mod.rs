@@ -88,6 +88,8 @@ struct ItemState {
     lists: Vec<ListNumber>,
     /// Where the application was last told that it is.
     shown: Option<LinkNumber>,
+    /// It was last shown at a higher slot than that.
+    has_gone_back: bool,
     /// Its value, if that has been written since the last report.
     new_value: Option<Value>,
     /// All that was deleted with its value, if that is still to be had.

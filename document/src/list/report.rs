@@ -24,6 +24,8 @@ pub struct Vanished {
     pub slot: Id,
     /// If its value is still stored: the slot whose deletion hid it, which is its own or that of an item around it.
     pub hidden_by: Option<Id>,
+    /// It had gone back to an earlier slot, as when a move is undone. Whoever deleted that slot may have seen it elsewhere.
+    pub had_gone_back: bool,
 }
 
 /// An item whose place or value has changed.
@@ -112,10 +114,18 @@ impl Lists {
         let mut vanished = Vec::new();
         for &item in self.unreported.iter().filter(|&&item| self.shown_place(item).is_none()) {
             let Some(shown) = self.items[item].shown else { continue };
-            let mut around = std::iter::successors(Some(shown), |&link| self.items[self.owner(link)?].shown);
-            let deleted = around.find(|&link| self.chains.links[link].slot.is_none()).unwrap_or(shown);
-            let hidden_by = self.items[item].has_value.then(|| id(deleted));
-            vanished.push(Vanished { key: self.items[item].key, slot: id(shown), hidden_by });
+            let outer = |&(_, link): &(ItemNumber, LinkNumber)| {
+                self.owner(link).and_then(|owner| Some((owner, self.items[owner].shown?)))
+            };
+            let mut around = std::iter::successors(Some((item, shown)), outer);
+            let (top, deleted) =
+                around.find(|&(_, link)| self.chains.links[link].slot.is_none()).unwrap_or((item, shown));
+            vanished.push(Vanished {
+                key: self.items[item].key,
+                slot: id(shown),
+                hidden_by: self.items[item].has_value.then(|| id(deleted)),
+                had_gone_back: self.items[top].has_gone_back || !self.lists[self.chains.links[deleted].list].is_deleted,
+            });
         }
         vanished
     }
@@ -203,6 +213,12 @@ impl Lists {
         for item in std::mem::take(&mut self.unreported) {
             let to = self.shown_place(item);
             let from = std::mem::replace(&mut self.items[item].shown, to);
+            if let (Some(from), Some(to)) = (from, to)
+                && from != to
+            {
+                let rank = |link: LinkNumber| self.chains.links[link].slot.map(|slot| slot.rank);
+                self.items[item].has_gone_back = rank(from).is_none_or(|from| Some(from) > rank(to));
+            }
             if from != to || self.items[item].new_value.is_some() {
                 moves.push(Moved { item, from, to });
             }

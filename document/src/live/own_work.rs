@@ -73,26 +73,43 @@ impl OwnWork {
             places.dedup();
             self.overruled.append(&mut places);
         }
-        for Vanished { key, slot, hidden_by } in lists.vanished() {
+        let mut written_in = None;
+        for Vanished { key, slot, hidden_by, had_gone_back } in lists.vanished() {
             let edited = self.items.number((key.get(), 0)).map(|item| self.items[item]);
             let was_unseen = match hidden_by {
                 None => self.ids.contains(slot) && !self.seen_by_others.contains(slot),
-                Some(slot) => edited.is_some_and(|at| {
-                    at == self.times_stored
-                        || !self.seen_by_others.contains(slot)
-                        || index.with(txn, |index| self.has_replaced_unseen(index, key)) == Some(true)
-                }),
+                Some(slot)
+                    if edited.is_some_and(|at| at == self.times_stored || !self.seen_by_others.contains(slot)) =>
+                {
+                    true
+                }
+                // Whoever sees an item go empties it. So they saw another value than this, or the item in another place.
+                Some(_) => {
+                    let look = |index: &mut BlockIndex| {
+                        let values = index.values_of(key).map_or(&[][..], |values| index.members(values));
+                        let was_emptied = values.iter().any(|&span| self.seen_by_others.overlaps(span));
+                        let has_work = (was_emptied || had_gone_back)
+                            && written_in.get_or_insert_with(|| self.items_written_in(index)).contains((key.get(), 0));
+                        has_work || (had_gone_back && !was_emptied && edited.is_some())
+                    };
+                    index.with(txn, look) == Some(true)
+                }
             };
             self.overruled.extend(was_unseen.then_some(Overruled::Place(key)));
         }
     }
 
-    /// Whether an item has a value of this client's, though someone meant to empty it of an earlier one.
-    fn has_replaced_unseen(&self, index: &BlockIndex, item: ItemKey) -> bool {
-        index.values_of(item).is_some_and(|values| {
-            index.alive_in(values).is_some_and(|value| self.ids.contains(value))
-                && index.members(values).iter().any(|&span| self.seen_by_others.overlaps(span))
-        })
+    /// The keys of the items whose values hold something of this client's.
+    fn items_written_in(&self, index: &BlockIndex) -> IdRanges {
+        let mut keys = IdRanges::default();
+        for block in index.blocks_with(&self.ids.without(&index.deleted)) {
+            let containers =
+                std::iter::successors(index.container_of(block.span.first()), |&id| index.container_of(id));
+            if let Some(key) = containers.last().and_then(|outermost| index.item_of_shell(outermost)) {
+                keys.insert(key.get(), 0..1);
+            }
+        }
+        keys
     }
 }
 
