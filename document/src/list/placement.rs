@@ -38,7 +38,7 @@ impl Lists {
         while let Some(&item) = climb.last() {
             self.items[item].is_being_settled = true;
             match self.place(item).and_then(|link| self.owner(link)) {
-                Some(owner) if self.items[owner].is_being_settled => self.break_circle(&mut climb, owner),
+                Some(owner) if self.items[owner].is_being_settled => self.break_circle(&mut climb, owner, waiting),
                 Some(owner) if !self.is_settled(owner) => climb.push(owner),
                 Some(owner) if self.place(owner).is_none() => self.items[item].passed_over += 1,
                 _ => {
@@ -54,7 +54,7 @@ impl Lists {
     }
 
     /// The circle is the end of `climb`, from `first` on. An item that has no other slot is the last to give way.
-    fn break_circle(&mut self, climb: &mut Vec<ItemNumber>, first: ItemNumber) {
+    fn break_circle(&mut self, climb: &mut Vec<ItemNumber>, first: ItemNumber, waiting: &mut Vec<ItemNumber>) {
         let strength = |&at: &usize| {
             let item = &self.items[climb[at]];
             let rank = self.place(climb[at]).and_then(|link| self.chains.links[link].slot).map(|slot| slot.rank);
@@ -65,6 +65,8 @@ impl Lists {
         self.items[climb[weakest]].passed_over += 1;
         for item in climb.split_off(weakest + 1) {
             self.items[item].is_being_settled = false;
+            // It may have given way in an earlier circle.
+            waiting.push(item);
         }
     }
 

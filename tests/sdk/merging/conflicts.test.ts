@@ -5,6 +5,7 @@ import { bindYDoc } from "coroom/yjs";
 import { describe, expect, test } from "vitest";
 import * as Y from "yjs";
 import { defer } from "../../support/cleanup.ts";
+import { clientFor } from "../../support/clients.ts";
 import { syncedStock } from "../../support/stock-provider.ts";
 import { inStep } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
@@ -267,4 +268,37 @@ test.each(ROUNDS)("a value that is set in a list which is deleted is told (%i)",
     round,
   );
   expect(conflictsOf(table.ada)).toEqual([{ path: ["l"], cause: "deleted", mine: ["b"] }]);
+});
+
+describe("acknowledged work in an item that vanishes with a list, though its deleter did not see it there", () => {
+  const start = () => ({ todo: list([{ id: 1 }]), done: list([]) });
+  const note = change((d) => (d.todo[0].note = "mine"));
+  const told = [{ path: ["todo"], cause: "deleted", mine: [{ id: 1, note: "mine" }] }];
+
+  test("is told when an undo has taken the item back into that list", async () => {
+    const table = await seated(start());
+    table.ada.change((d) => d.done.push(d.todo.pop()));
+    await apart(
+      table,
+      (room) => [room.undo(), note(room)],
+      change((d) => delete d.todo),
+    );
+    expect([table.ada, table.bob].map(conflictsOf)).toEqual([told, []]);
+  });
+
+  test("is told when someone has given the item another value meanwhile", async () => {
+    const table = await seated({ todo: list([0]) });
+    const { ada, bob, clients, name } = table;
+    const cy = await clientFor(relay, "cy").join(name);
+    await inStep(ada, bob, cy);
+    clients[1].disconnect();
+    bob.change((d) => delete d.todo);
+    cy.change((d) => (d.todo[0] = { id: 1 }));
+    await inStep(ada, cy);
+    note(ada);
+    await ada.flush();
+    clients[1].connect();
+    await agreed(table);
+    expect(conflictsOf(ada)).toEqual(told);
+  });
 });

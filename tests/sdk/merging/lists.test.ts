@@ -333,6 +333,29 @@ describe("at once", () => {
     expect((await clientFor(relay, "cy").join(name)).doc.get()).toEqual({ done: moved().done });
   });
 
+  test("an item that gives way in one circle, and so closes another, is in the same place for everyone", async () => {
+    const table = await seated({ tree: list([node("a", node("b")), node("c"), node("d")]) });
+    // Whichever has moved least gives way: first b, and then d.
+    for (const id of "acdac") {
+      table.ada.change(({ tree }) =>
+        tree.push(
+          ...tree.splice(
+            tree.findIndex((item) => item.id === id),
+            1,
+          ),
+        ),
+      );
+    }
+    const adas = change((doc) => {
+      const [d, a, c] = doc.tree;
+      d.children.push(a.children.pop(), a);
+      d.children[0].children.push(c);
+      doc.tree.length = 1;
+    });
+    const bobs = change(({ tree }) => tree[2].children.push(tree.shift()));
+    expect(await apart(table, adas, bobs)).toEqual({ tree: [node("d", node("a", node("b", node("c"))))] });
+  });
+
   test("a move that a circle has overruled does not come back when the circle is opened", async () => {
     const table = await seated({ tree: list([node("x"), node("y")]) });
     const { tree } = await apart(
