@@ -77,6 +77,12 @@ test("a card is dragged by mouse, locked meanwhile, and moved, voted for and del
   await shows(ada, [[], ["one 0", "two 1"], []]);
 });
 
+test("a card grows with its text", async () => {
+  const [, grace] = await kanbanForTwo("a long title ".repeat(8).trim());
+  const hidden = await grace.locator(".task textarea").evaluate((field) => field.scrollHeight - field.clientHeight);
+  expect(hidden).toBe(0);
+});
+
 test("a card is dragged by a finger", async () => {
   const ada = await visitAs("Ada", relay.url, { hasTouch: true });
   await createSession(ada);
@@ -119,7 +125,6 @@ test("whoever wrote in a card that was deleted is told, also after a reload, and
   const [ada, grace] = await kanbanForTwo("one", "two");
   await grace.getByRole("switch", { name: "Work offline" }).check();
   await card(grace, "one").press("Enter");
-  await grace.keyboard.press("End");
   await grace.keyboard.type(" more");
   await grace.locator(".saved[data-level=device]").waitFor();
   await card(ada, "one").getByRole("button", { name: "Delete card" }).click();

@@ -90,7 +90,9 @@ function onKey(event: KeyboardEvent, session: BoardSession): void {
     const column = Math.max(0, Math.min(at.column + arrow[0], columns.length - 1));
     moveCard(session, id, { column, index: Math.max(0, at.index + arrow[1]) });
   } else if (event.key === "Enter") {
-    find(target, "textarea").focus();
+    const title = find<HTMLTextAreaElement>(target, "textarea");
+    title.focus();
+    title.setSelectionRange(title.value.length, title.value.length);
   } else if (event.key.toLowerCase() === "v") {
     voteFor(session, id);
   } else if (event.key === "Delete" || event.key === "Backspace") {
