@@ -190,9 +190,10 @@ impl Patcher<'_> {
 
     fn replacement_of_document(&mut self, value: Value) -> Result<Vec<Operation>, PatchError> {
         let Value::Map { entries, .. } = value else { return Err(misfit("the document must stay an object")) };
-        self.txn.get_or_insert_map(DATA_ROOT).clear(&mut self.txn);
+        let data = self.txn.get_or_insert_map(DATA_ROOT);
+        let remove = |key: &str| operation(Vec::new(), Verb::Remove(Step::Key(key.into())));
         let assign = |(key, value)| operation(Vec::new(), Verb::Assign { step: Step::Key(key), value, before: None });
-        Ok(entries.into_iter().map(assign).collect())
+        Ok(data.keys(&self.txn).map(remove).chain(entries.into_iter().map(assign)).collect())
     }
 
     fn removal(&mut self, pointer: &Pointer) -> Result<Operation, PatchError> {

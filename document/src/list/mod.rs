@@ -88,8 +88,8 @@ struct ItemState {
     lists: Vec<ListNumber>,
     /// Where the application was last told that it is.
     shown: Option<LinkNumber>,
-    /// It was last shown at a higher slot than that.
-    has_gone_back: bool,
+    /// The slot of its latest move, with the number of that move, even if the slot is gone.
+    latest_slot: Option<(u32, Id)>,
     /// Its value, if that has been written since the last report.
     new_value: Option<Value>,
     /// All that was deleted with its value, if that is still to be had.
@@ -211,12 +211,32 @@ impl Lists {
         for link in self.chains.add_all(blocks, &|id| lists.number(id)) {
             let Some(slot) = self.chains.links[link].slot else { continue };
             let item = self.item(slot.item);
+            self.note_move(slot, self.chains.links[link].span.first());
             let links = &self.chains.links;
             let priority =
                 |link: LinkNumber| Reverse((links[link].slot.map(|slot| slot.rank), links[link].span.first()));
             let slots = &mut self.items[item].slots;
             slots.insert(slots.partition_point(|&other| priority(other) < priority(link)), link);
             self.unsettle(item);
+        }
+    }
+
+    /// Notes the moves in an update that is about to be applied. One into a deleted list will leave no trace.
+    pub fn note_moves_in(&mut self, update: &[u8]) {
+        if !self.is_empty() {
+            let _ = read_blocks(update, &mut |block| {
+                if let Some(slot) = Slot::of(&block) {
+                    self.note_move(slot, block.span.first());
+                }
+            });
+        }
+    }
+
+    fn note_move(&mut self, Slot { item, rank }: Slot, id: Id) {
+        let Some(item) = self.known_item(item) else { return };
+        let latest = &mut self.items[item].latest_slot;
+        if latest.is_none_or(|(moves, _)| moves <= rank.moves) {
+            *latest = Some((rank.moves, id));
         }
     }
 

@@ -24,8 +24,10 @@ pub struct Vanished {
     pub slot: Id,
     /// If its value is still stored: the slot whose deletion hid it, which is its own or that of an item around it.
     pub hidden_by: Option<Id>,
-    /// It had gone back to an earlier slot, as when a move is undone. Whoever deleted that slot may have seen it elsewhere.
-    pub had_gone_back: bool,
+    /// The slot that this item, or the one around it, was last moved to. Whoever did not delete it saw another place.
+    pub latest_slot: Option<Id>,
+    /// One of those two slots went and its list stayed, as when a move is undone.
+    pub was_undone: bool,
 }
 
 /// An item whose place or value has changed.
@@ -111,6 +113,7 @@ impl Lists {
     /// The items that the next report takes away.
     pub fn vanished(&self) -> Vec<Vanished> {
         let id = |link: LinkNumber| self.chains.links[link].span.first();
+        let has_list = |link: LinkNumber| !self.lists[self.chains.links[link].list].is_deleted;
         let mut vanished = Vec::new();
         for &item in self.unreported.iter().filter(|&&item| self.shown_place(item).is_none()) {
             let Some(shown) = self.items[item].shown else { continue };
@@ -120,11 +123,14 @@ impl Lists {
             let mut around = std::iter::successors(Some((item, shown)), outer);
             let (top, deleted) =
                 around.find(|&(_, link)| self.chains.links[link].slot.is_none()).unwrap_or((item, shown));
+            let latest_slot = self.items[top].latest_slot.map(|(_, slot)| slot);
             vanished.push(Vanished {
                 key: self.items[item].key,
                 slot: id(shown),
                 hidden_by: self.items[item].has_value.then(|| id(deleted)),
-                had_gone_back: self.items[top].has_gone_back || !self.lists[self.chains.links[deleted].list].is_deleted,
+                latest_slot,
+                was_undone: has_list(deleted)
+                    || latest_slot.and_then(|slot| self.chains.links.number(slot)).is_some_and(has_list),
             });
         }
         vanished
@@ -213,12 +219,6 @@ impl Lists {
         for item in std::mem::take(&mut self.unreported) {
             let to = self.shown_place(item);
             let from = std::mem::replace(&mut self.items[item].shown, to);
-            if let (Some(from), Some(to)) = (from, to)
-                && from != to
-            {
-                let rank = |link: LinkNumber| self.chains.links[link].slot.map(|slot| slot.rank);
-                self.items[item].has_gone_back = rank(from).is_none_or(|from| Some(from) > rank(to));
-            }
             if from != to || self.items[item].new_value.is_some() {
                 moves.push(Moved { item, from, to });
             }

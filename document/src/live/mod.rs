@@ -94,6 +94,9 @@ impl Document {
             while let Some((start, deleted)) = runs.next() {
                 watchers.own_work.borrow_mut().seen_by_others = deleted;
                 let end = runs.peek().map_or(updates.len(), |&(next, _)| next);
+                for update in &updates[start..end] {
+                    watchers.lists.borrow_mut().note_moves_in(update.as_ref());
+                }
                 update::apply_all(doc, &updates[start..end]).map_err(|(_, error)| error)?;
             }
             Ok(())

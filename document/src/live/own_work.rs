@@ -74,7 +74,7 @@ impl OwnWork {
             self.overruled.append(&mut places);
         }
         let mut written_in = None;
-        for Vanished { key, slot, hidden_by, had_gone_back } in lists.vanished() {
+        for Vanished { key, slot, hidden_by, latest_slot, was_undone } in lists.vanished() {
             let edited = self.items.number((key.get(), 0)).map(|item| self.items[item]);
             let was_unseen = match hidden_by {
                 None => self.ids.contains(slot) && !self.seen_by_others.contains(slot),
@@ -85,6 +85,8 @@ impl OwnWork {
                 }
                 // Whoever sees an item go empties it. So they saw another value than this, or the item in another place.
                 Some(_) => {
+                    let had_gone_back =
+                        was_undone || latest_slot.is_some_and(|slot| !self.seen_by_others.contains(slot));
                     let look = |index: &mut BlockIndex| {
                         let values = index.values_of(key).map_or(&[][..], |values| index.members(values));
                         let was_emptied = values.iter().any(|&span| self.seen_by_others.overlaps(span));

@@ -4,6 +4,7 @@ import { counter, list, type Room, text } from "coroom";
 import { bindYDoc } from "coroom/yjs";
 import { describe, expect, test } from "vitest";
 import * as Y from "yjs";
+import { backendFor } from "../../support/backend.ts";
 import { defer } from "../../support/cleanup.ts";
 import { clientFor } from "../../support/clients.ts";
 import { syncedStock } from "../../support/stock-provider.ts";
@@ -286,6 +287,20 @@ describe("acknowledged work in an item that vanishes with a list, though its del
     expect([table.ada, table.bob].map(conflictsOf)).toEqual([told, []]);
   });
 
+  test("is told when the item was on its way to a list that someone else deleted", async () => {
+    const table = await seated(start());
+    const { ada, bob, clients, name } = table;
+    const cy = await clientFor(relay, "cy").join(name);
+    note(ada);
+    await inStep(ada, bob, cy);
+    clients[1].disconnect();
+    cy.change((d) => delete d.done);
+    await inStep(ada, cy);
+    bob.change((d) => [d.done.push(d.todo.pop()), delete d.todo]);
+    clients[1].connect();
+    expect([await agreed(table), conflictsOf(ada)]).toEqual([{}, told]);
+  });
+
   test("is told when someone has given the item another value meanwhile", async () => {
     const table = await seated({ todo: list([0]) });
     const { ada, bob, clients, name } = table;
@@ -301,4 +316,23 @@ describe("acknowledged work in an item that vanishes with a list, though its del
     await agreed(table);
     expect(conflictsOf(ada)).toEqual(told);
   });
+});
+
+test("a back end that removes or restores away a list which it has seen causes no conflict", async () => {
+  const table = await seated({});
+  const { ada, name } = table;
+  const backend = backendFor(relay).room(name);
+  ada.change((d) => (d.title = "Plan"));
+  const revision = await ada.flush();
+  for (const remove of [
+    () => backend.patch([{ op: "remove", path: "/board" }]),
+    () => backend.patch([{ op: "replace", path: "/board", value: 0 }]),
+    () => backend.patch([{ op: "replace", path: "", value: {} }]),
+    () => ada.history.restore(revision),
+  ]) {
+    ada.change((d) => (d.board = { todo: list([{ id: 1, parts: list(["a"]) }]) }));
+    await ada.flush();
+    await remove();
+    expect([(await agreed(table)).board?.todo, conflictsOf(ada)]).toEqual([undefined, []]);
+  }
 });
