@@ -47,14 +47,14 @@ describe.each(frameworks)("in %s", (framework) => {
     expect(ada.complaints).toEqual([]);
   });
 
-  test("an edit that a deletion overrules is among the conflicts", async () => {
+  test("an edit that another overrules is among the conflicts", async () => {
     const { grace, ada } = await together(framework);
     ada.link.hold("down");
-    grace.change((doc) => delete doc.shapes.a);
+    grace.change((doc) => (doc.shapes = { b: { x: 7 } }));
     await grace.flush();
     await ada.page.click("#move");
     ada.link.release();
-    await ada.says("#conflicts", "lost: shapes.a");
+    await ada.says("#conflicts", "lost: shapes");
   });
 
   test("when one of 1,000 shapes changes or is locked, only its component renders again", async () => {
