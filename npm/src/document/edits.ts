@@ -6,12 +6,13 @@ import { pathToItem } from "./paths.js";
 import { SharedArray } from "./shared-array.js";
 import { SharedMap } from "./shared-map.js";
 import { TextNode } from "./text-node.js";
-import { ArrayNode, type Container, child, indexIn, MapNode, type Node, nodeAt, OpaqueNode } from "./tree.js";
+import { ArrayNode, type Container, child, indexIn, isList, MapNode, type Node, nodeAt, OpaqueNode } from "./tree.js";
 import {
   ARRAY,
   COUNT,
   COUNTER,
   DELETE,
+  isItem,
   LIST,
   MAP,
   PLACE,
@@ -96,6 +97,8 @@ class Batch {
   #descend(node: Node, edit: WireEdit, depth: number): Node {
     const step = edit[2][depth];
     if (step === undefined) return this.#changed(node, edit);
+    // What a Yjs client has put in a list's element is no item, and cannot be seen.
+    if (isList(node) && !isItem(step)) return node;
     const before = child(node, step);
     const after = before === undefined ? before : this.#descend(before, edit, depth + 1);
     return after === before || after === undefined ? node : this.#with(node as Container, step, after);

@@ -10,6 +10,9 @@ import { agreed, relay, seated, shareRelay, type Table } from "./race.ts";
 
 shareRelay();
 
+/** Seeds beyond the usual ones that have failed. */
+const PINNED = [71, 243, 427];
+
 const [first = 0, past = 0] = (process.env.COROOM_SEEDS ?? "0..40").split("..").map(Number);
 
 type Shared = Y.Map<unknown> | Y.XmlElement;
@@ -59,7 +62,7 @@ async function received(table: Table, doc: Y.Doc, mark: number) {
   return agreed(table);
 }
 
-test.each(Array.from({ length: past - first }, (_, n) => first + n))("seed %i", async (seed) => {
+test.each([...Array.from({ length: past - first }, (_, n) => first + n), ...PINNED])("seed %i", async (seed) => {
   const node = (id: number, ...children: object[]) => ({ id, n: counter(id), t: text("a"), children: list(children) });
   const table = await seated({ a: list([node(1, node(2, node(3))), node(4)]), b: list([5, node(6)]), n: counter(1) });
   const [random, { doc }] = [seededRandom(seed * 7919), await syncedStock(relay, table.name, "yan")];
