@@ -7,7 +7,9 @@ import { TextNode } from "../document/text-node.js";
 import {
   ArrayNode,
   type Container,
+  entriesOf,
   identityOf,
+  isContainer,
   isLeaf,
   isXml,
   type Leaf,
@@ -70,6 +72,8 @@ class Operations implements Reviser {
   readonly #recogniser: Recogniser;
   /** Each is made only once it is known which of its values are items that move. */
   readonly #planned: (() => WireOperation)[] = [];
+  /** The containers of defaults. One has a text that it was spread from as a string, so nothing counts as made from it. */
+  readonly #inDefaults = new Set<Node | undefined>();
 
   constructor(traces: Traces) {
     const { lookalikes, mode } = traces;
@@ -77,7 +81,8 @@ class Operations implements Reviser {
     this.#lists = new ListOperations(this);
     this.#recogniser = {
       assigned: (slot) => lookalikes.assigned(slot),
-      entries: (container, before, path) => lookalikes.entries(container, before, path),
+      entries: (container, before, path) =>
+        lookalikes.entries(container, this.#inDefaults.has(before) ? undefined : before, path),
       movedItem: (...place) => this.#lists.moveIntoNewList(...place),
       skipsUndefined: mode === "update",
     };
@@ -176,8 +181,16 @@ class Operations implements Reviser {
     if (!literal || !isOfKind(value, literal)) return false;
     this.drop(parent.entries.get(key));
     this.plan(parent, path, (at) => [ENSURE, null, at, checkKey(key, [...path, key]), literal]);
-    this.revise(parent, path, key, fromWire(literal, this.traces.home), value, "literal");
+    const written = fromWire(literal, this.traces.home);
+    this.#noteInDefault(written);
+    this.revise(parent, path, key, written, value, "literal");
     return true;
+  }
+
+  #noteInDefault(node: Node): void {
+    if (!isContainer(node)) return;
+    this.#inDefaults.add(node);
+    for (const [, item] of entriesOf(node)) this.#noteInDefault(item);
   }
 
   #objectDraft(draft: ObjectDraft, node: MapNode, path: Trail): void {

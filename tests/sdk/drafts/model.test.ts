@@ -10,7 +10,7 @@ import { startRelay } from "../harness/index.ts";
 import { at, isContainer, isText, Programmer, placesIn, type Side, type Statement, type Value } from "./program.ts";
 
 /** Seeds beyond the usual ones that have failed. */
-const PINNED = [22_598, 27_842, 33_653, 47_613];
+const PINNED = [2656, 22_598, 27_842, 33_653, 47_613];
 const CHANGES = 2;
 const MOST_STATEMENTS = 8;
 /** Seeds run side by side in this many rooms, so that one trip to the relay serves them all. */

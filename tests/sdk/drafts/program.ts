@@ -109,7 +109,9 @@ export class Programmer {
           if (typeof object[key] === "object") keep(side, value);
         }, true),
       "Object.assign": () => this.#using((object, value) => void Object.assign(object, { [key]: value })),
-      "Reflect.set": () => this.#using((object, value) => Reflect.set(object, key, value)),
+      // A key that is found missing and then assigned is a default, as with `??=`.
+      "Reflect.has and set": () =>
+        this.#using((object, value) => [Reflect.has(object, key), Reflect.set(object, key, value)]),
       defineProperty: () =>
         this.#using((object, value) => void Object.defineProperty(object, key, { value, ...ORDINARY })),
       "assign twice": () => this.#using((object, value) => void (object[key] = object[other] = value), true),

@@ -455,6 +455,22 @@ describe("derived ids", () => {
     ]);
   });
 
+  test("a default that is spread from a snapshot keeps its texts, also beside a new one and in an array", async () => {
+    const table = await seated({ card: { title: text("Plan") }, lines: [text("one"), text("two")] });
+    const { card, lines } = table.ada.doc.get();
+    table.ada.change((d) => {
+      d.copy ??= { note: text("new"), ...card };
+      d.more ??= [...lines];
+    });
+    for (const path of [
+      ["copy", "title"],
+      ["copy", "note"],
+      ["more", 1],
+    ])
+      table.ada.text(path).insert(0, "!");
+    expect(await agreed(table)).toMatchObject({ copy: { title: "!Plan", note: "!new" }, more: ["one", "!two"] });
+  });
+
   test("the application's object has its own prototype again when the change ends, also if that throws", async () => {
     const { ada } = await seated({});
     const [kept, dropped] = [{ inner: {} }, {}];
