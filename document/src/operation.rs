@@ -73,11 +73,11 @@ pub enum Verb {
 impl Operation {
     /// Decides what the operation means.
     pub fn into_edits(self) -> Vec<Edit> {
-        self.into_edits_sparing(&[])
+        self.into_edits_sparing(&Vec::new)
     }
 
     /// The same. Where a new order can be reached as well by moving other items, the `spared` ones stay.
-    pub fn into_edits_sparing(self, spared: &[ItemKey]) -> Vec<Edit> {
+    pub fn into_edits_sparing(self, spared: &dyn Fn() -> Vec<ItemKey>) -> Vec<Edit> {
         let Self { mut address, verb } = self;
         let mut actions = match verb {
             // A string that is assigned to a text edits it by the difference, so that others' typing in it stays.
@@ -103,7 +103,7 @@ impl Operation {
             Verb::Remove(Step::Index(index)) => vec![Action::Splice { index, delete: 1, insert: Vec::new() }],
             Verb::Remove(Step::Item(item)) => vec![Action::Take { items: vec![item] }],
             Verb::Splice { index, delete, insert } => vec![Action::Splice { index, delete, insert }],
-            Verb::Arrange { after, before, items } => arrangement(after, before, items, spared),
+            Verb::Arrange { after, before, items } => arrangement(after, before, items, &spared()),
             Verb::Type { index, delete, insert } => vec![Action::Type { index, delete, insert }],
         };
         // A value from elsewhere in the document is written as a copy, with all that was captured of it. It gets an

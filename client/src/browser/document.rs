@@ -47,7 +47,7 @@ impl Engine {
         let required = required_paths(required)?;
         self.driver.with_room(room, |room, cx| {
             let replica = room.writable()?;
-            replica.change(cx, edits::from_js(&edits, &replica.locked_items())?, group, &required)
+            replica.change(cx, edits::from_js(&edits, &|| replica.locked_items())?, group, &required)
         })
     }
 

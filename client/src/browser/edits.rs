@@ -148,7 +148,7 @@ fn container_to_js(kind: u32, id: Option<ValueId>, parts: &mut dyn Iterator<Item
 }
 
 /// What a draft or a text handle has recorded, as the edits that it means. `locked` items stay in place if they can.
-pub fn from_js(operations: &Array, locked: &[ItemKey]) -> Result<Vec<Edit>, Error> {
+pub fn from_js(operations: &Array, locked: &dyn Fn() -> Vec<ItemKey>) -> Result<Vec<Edit>, Error> {
     let mut edits = Vec::new();
     for operation in operations.iter() {
         let operation = operation.dyn_ref().and_then(operation_from_js).ok_or_else(malformed)?;

@@ -221,18 +221,8 @@ impl Lists {
         }
     }
 
-    /// Notes the moves in an update that is about to be applied. One into a deleted list will leave no trace.
-    pub fn note_moves_in(&mut self, update: &[u8]) {
-        if !self.is_empty() {
-            let _ = read_blocks(update, &mut |block| {
-                if let Some(slot) = Slot::of(&block) {
-                    self.note_move(slot, block.span.first());
-                }
-            });
-        }
-    }
-
-    fn note_move(&mut self, Slot { item, rank }: Slot, id: Id) {
+    /// Notes a move, also before its update is applied: one into a deleted list will leave no trace.
+    pub fn note_move(&mut self, Slot { item, rank }: Slot, id: Id) {
         let Some(item) = self.known_item(item) else { return };
         let latest = &mut self.items[item].latest_slot;
         if latest.is_none_or(|(moves, _)| moves <= rank.moves) {

@@ -34,7 +34,10 @@ use crate::editor::Editor;
 use crate::ids::ValueId;
 use crate::index::Change;
 use crate::layout::{DATA_ROOT, ITEMS_ROOT, new_doc_keeping_deleted};
+use crate::list::Slot;
 use crate::touch::{Touch, innermost_item_of};
+use crate::update::block::Block;
+use crate::update::scan::read_blocks;
 use crate::update::{self, Coverage, IdRanges};
 use crate::value::{Captured, read_text};
 
@@ -79,7 +82,10 @@ impl Document {
     /// [`take_overruled`](Self::take_overruled).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
         self.own_typing = None;
-        let deletions = deletions_of(updates)?;
+        let mut moves = Vec::new();
+        let deletions = deletions_of(updates, &mut |at, block| {
+            moves.extend(Slot::of(&block).map(|slot| (at, slot, block.span.first())));
+        })?;
         // An update that lists this client's work starts a new run, lest it hide that an earlier one had not seen it.
         let mut runs = vec![(0, IdRanges::default())];
         for (at, deleted) in deletions.iter().enumerate() {
@@ -90,12 +96,12 @@ impl Document {
         }
         let (doc, watchers) = (&self.doc, &self.watchers);
         self.undo.merging(deletions, || {
-            let mut runs = runs.into_iter().peekable();
+            let (mut runs, mut moves) = (runs.into_iter().peekable(), moves.into_iter().peekable());
             while let Some((start, deleted)) = runs.next() {
                 watchers.own_work.borrow_mut().seen_by_others = deleted;
                 let end = runs.peek().map_or(updates.len(), |&(next, _)| next);
-                for update in &updates[start..end] {
-                    watchers.lists.borrow_mut().note_moves_in(update.as_ref());
+                while let Some((_, slot, id)) = moves.next_if(|&(at, ..)| at < end) {
+                    watchers.lists.borrow_mut().note_move(slot, id);
                 }
                 update::apply_all(doc, &updates[start..end]).map_err(|(_, error)| error)?;
             }
@@ -106,7 +112,7 @@ impl Document {
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
         self.own_typing = None;
-        let deletions = deletions_of(&[update])?;
+        let deletions = deletions_of(&[update], &mut |_, _| {})?;
         self.watchers.own_work.borrow_mut().seen_by_others = deletions.first().cloned().unwrap_or_default();
         let (has_added, inserted) = self.undo.merging(deletions, || {
             let mut txn = self.doc.transact_mut();
@@ -322,8 +328,13 @@ fn is_done_as_asked(Edit { address, action }: &Edit) -> bool {
         && !action.involves_list()
 }
 
-/// Checks updates that have not been scanned here, and gives the deletions of each.
-fn deletions_of<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<IdRanges>, Error> {
-    let scan = |update: &B| update::scan_stored(update.as_ref()).map_err(|error| Code::Corrupt.because(error.message));
-    updates.iter().map(|update| Ok(scan(update)?.coverage.deleted)).collect()
+/// Checks updates that have not been scanned here, and gives the deletions of each. `visit` sees each block, with the
+/// index of its update.
+fn deletions_of<B: AsRef<[u8]>>(updates: &[B], visit: &mut dyn FnMut(usize, Block)) -> Result<Vec<IdRanges>, Error> {
+    let mut deletions = Vec::new();
+    for (at, update) in updates.iter().enumerate() {
+        let scan = read_blocks(update.as_ref(), &mut |block| visit(at, block));
+        deletions.push(scan.map_err(|error| Code::Corrupt.because(error.message))?.coverage.deleted);
+    }
+    Ok(deletions)
 }
