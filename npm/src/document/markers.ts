@@ -35,7 +35,11 @@ export function counter(start = 0): number {
 }
 
 export function markAsList<T>(array: T[]): T[] {
-  return Object.defineProperty(array, LIST, { value: true });
+  return Object.defineProperty(array, LIST, { value: true, configurable: true });
+}
+
+export function unmarkAsList(array: unknown[]): void {
+  Reflect.deleteProperty(array, LIST);
 }
 
 export function isMarkedAsList(value: unknown): boolean {

@@ -23,7 +23,17 @@ import type { Defaults } from "./defaults.js";
 import type { Lookalikes } from "./lookalikes.js";
 import type { Slots } from "./slots.js";
 import { formatPath } from "./trail.js";
-import { Assigned, copies, type Drafted, drafts, encodeValue, isBytes, isPlainObject, SPREAD_XML } from "./values.js";
+import {
+  Assigned,
+  copies,
+  type Drafted,
+  drafts,
+  encodeValue,
+  isBytes,
+  isListValue,
+  isPlainObject,
+  SPREAD_XML,
+} from "./values.js";
 
 /** What the drafts of one change share. */
 export interface Recording {
@@ -34,6 +44,8 @@ export interface Recording {
   readonly defaults: Defaults;
   /** The objects whose drafts have been spread, with the order of that. */
   readonly spread: Map<Node, number>;
+  /** The application's arrays that count as lists until the change has been read off. */
+  readonly listsForNow: unknown[][];
   /** The draft of a node, or of an object or array of the application's. */
   draftOf(base: object, place?: Place): Draft;
 }
@@ -166,8 +178,16 @@ export abstract class Draft<S extends Slots = Slots> implements Drafted {
       else if (isXml(old) && lookalikes.hasReadOtherXml(old, step))
         this.refuse(step, "holds XML, which reads as null, so this may mean other XML: use splice, or delete it first");
     } else if (value === undefined || !Object.is(value, old)) {
-      this.#replace(step, value);
+      const isOverNewList = isListValue(old) && (slot instanceof Assigned || !this.node);
+      this.#replace(step, isOverNewList && Array.isArray(value) && !isListValue(value) ? this.#asList(value) : value);
     }
+  }
+
+  /** An array that is assigned over a list stays one, also if this very change has put that list there. */
+  #asList(array: unknown[]): unknown[] {
+    if (drafts.has(array) || !Object.isExtensible(array)) return markAsList(Array.from(array));
+    this.recording.listsForNow.push(array);
+    return markAsList(array);
   }
 
   #replace(step: Step, value: unknown): void {

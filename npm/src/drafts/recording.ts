@@ -1,5 +1,6 @@
 // One run of the function that `change` or `update` is given.
 
+import { unmarkAsList } from "../document/markers.js";
 import type { Home } from "../document/origin.js";
 import { plain } from "../document/snapshot.js";
 import { takeSpent } from "../document/spent-marker.js";
@@ -31,19 +32,26 @@ export function recordChange(root: MapNode, home: Home, edit: (draft: never) => 
     drafted.set(base, draft);
     return draft;
   };
-  const recording: Recording = { open: true, lastSteps: [], lookalikes, defaults, spread, draftOf };
+  const recording: Recording = { open: true, lastSteps: [], listsForNow: [], lookalikes, defaults, spread, draftOf };
   const { proxy } = draftOf(root);
   takeSpent();
+  const run = (): void => {
+    try {
+      checkFinished("change", edit(proxy as never));
+      for (const step of recording.lastSteps) step();
+    } finally {
+      recording.open = false;
+      defaults.end();
+    }
+  };
   try {
-    checkFinished("change", edit(proxy as never));
-    for (const step of recording.lastSteps) step();
+    run();
+    const recorded = operationsBetween(root, proxy, { mode: "change", home, lookalikes, defaults, spread, drafted });
+    lookalikes.keepRemoved();
+    return recorded;
   } finally {
-    recording.open = false;
-    defaults.end();
+    recording.listsForNow.forEach(unmarkAsList);
   }
-  const recorded = operationsBetween(root, proxy, { mode: "change", home, lookalikes, defaults, spread, drafted });
-  lookalikes.keepRemoved();
-  return recorded;
 }
 
 /** Gives `next` the snapshot of `root`, and gives how its result differs from that. */

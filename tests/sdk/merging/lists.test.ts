@@ -369,6 +369,32 @@ describe("at once", () => {
 });
 
 describe("alone", () => {
+  test("an array that is assigned over a list which the same change has made is a list, and is left unmarked", async () => {
+    const { ada } = await seated({ cards: list([]), tags: ["old"] });
+    const own = ["x"];
+    ada.change((d) => {
+      d.cards.push({ children: list([]) });
+      d.cards[0].children = [...d.cards[0].children, "a"];
+      d.top = list([]);
+      d.top = own;
+      own.push("y");
+      d.copied = list([]);
+      d.copied = d.tags;
+    });
+    ada.change((d) => (d.plain = own));
+
+    const data = yjsCopy(ada).getMap("data");
+    const lists = [...yjsCopy(ada).getMap("coroom:items").values()].map((shell) => shell.get("v")?.get?.("children"));
+    const isList = (value) => value instanceof Y.XmlElement;
+    expect([lists.find(Boolean), ...["top", "copied", "plain"].map((key) => data.get(key))].map(isList)).toEqual([
+      true,
+      true,
+      true,
+      false,
+    ]);
+    expect(ada.doc.get()).toMatchObject({ cards: [{ children: ["a"] }], top: ["x", "y"], copied: ["old"] });
+  });
+
   test("an item that moves is the same object afterwards, here and at a peer", async () => {
     const { ada, bob } = await seated(board());
     const before = [ada, bob].map((room) => room.doc.get().todo);

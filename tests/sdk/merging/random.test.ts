@@ -8,7 +8,7 @@ import { runBatch, SEEDS_PER_BATCH } from "../../support/merging/batch.ts";
 import { startRelay, withClockStopped } from "../harness/index.ts";
 
 /** Seeds beyond the usual ones that have failed. */
-const PINNED = [636, 7281, 10056];
+const PINNED = [636, 7281, 10056, 62045];
 
 const [first = 0, past = 0] = (process.env.COROOM_SEEDS ?? "0..320").split("..").map(Number);
 const batchOf = (seed: number) => Math.floor(seed / SEEDS_PER_BATCH);
