@@ -2,7 +2,7 @@
 # `npm run fuzz -- PARSER [SECONDS [FLAG…]]` runs a parser of server/src/fuzzing.rs under libFuzzer. It needs a C++ compiler.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-parser=${1:?name a parser: frames, updates, documents, codes or files}
+parser=${1:?name a parser: frames, updates, documents, old-documents, codes or files}
 seconds=${2:-300}
 host=$(rustc --print host-tuple)
 folder=$PWD/target/fuzz

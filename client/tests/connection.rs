@@ -106,6 +106,7 @@ impl Scene {
         let attempt = self.attempt;
         self.input(|client| client.socket_opened(attempt));
         let welcome = Welcome {
+            features: Default::default(),
             tenant: "global".into(),
             user: "ada".into(),
             info: "{}".into(),
@@ -122,7 +123,13 @@ impl Scene {
         let channel = self.sent.last().map_or(0, |(channel, _)| *channel);
         self.say(
             channel,
-            &ToClient::Joined(Box::new(Joined { peer: 1, access: Access::Join, peers: Vec::new(), session: None })),
+            &ToClient::Joined(Box::new(Joined {
+                peer: 1,
+                access: Access::Join,
+                peers: Vec::new(),
+                session: None,
+                schema: Default::default(),
+            })),
         );
         assert_eq!(self.status, Status::Active);
     }

@@ -1,5 +1,6 @@
 //! A document that is built from updates for one task, and then dropped.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
@@ -9,6 +10,7 @@ use yrs::{Doc, GetString, Map, Out, ReadTxn, Text, Transact};
 use crate::edit::Edit;
 use crate::editor::Editor;
 use crate::index::IndexCache;
+use crate::integrity::IdRecord;
 use crate::layout::{DATA_ROOT, ITEMS_ROOT, new_doc};
 use crate::list::Lists;
 use crate::update::{self, Coverage};
@@ -34,23 +36,28 @@ impl<'a> StoredUpdates<'a> {
     /// The whole state as one update, with deleted content left out. It has been read back, and holds every id that
     /// went into it. `client` is an id that no writer has.
     pub fn compact(self, client: u64) -> Result<Bytes, Error> {
-        if self.updates.is_empty() {
+        if self.updates.is_empty() && IdRecord::default().admit_stored(self.snapshot)?.rewritten.is_none() {
             return Ok(self.snapshot.clone());
         }
         let unsound = |cause| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
-        let snapshot = update::snapshot(&self.apply_to(new_doc(client))?, &self.coverage()?).map_err(unsound)?;
-        update::apply(&mut new_doc(0).transact_mut(), &snapshot).map_err(unsound)?;
+        let snapshot = self.apply_to(new_doc(client))?.snapshot(&self.coverage()?).map_err(unsound)?;
+        BareDocument::new(0).merge(&[&snapshot]).map_err(unsound)?;
         Ok(snapshot.into())
     }
 
     /// Fills an empty document. An error names the revision that is bad.
-    pub(crate) fn apply_to(self, doc: Doc) -> Result<Doc, Error> {
-        update::apply_all(&doc, self.parts()).map_err(|(index, error)| {
+    pub(crate) fn apply_to(self, doc: Doc) -> Result<BareDocument, Error> {
+        let bad = |(index, error): (usize, Error)| {
             let revision = self.snapshot_revision + index as u64;
             let good = revision.saturating_sub(1);
             Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
-        })?;
-        Ok(doc)
+        };
+        let (mut record, mut checked) = (IdRecord::default(), Vec::new());
+        for (index, update) in self.parts().enumerate() {
+            checked.push(record.admit_stored(update).map_err(|error| bad((index, error)))?.update(update));
+        }
+        update::apply_all(&doc, checked).map_err(bad)?;
+        Ok(BareDocument { doc, record: record.into() })
     }
 
     fn parts(self) -> impl Iterator<Item = &'a Bytes> {
@@ -61,22 +68,24 @@ impl<'a> StoredUpdates<'a> {
 /// A document without what a [`Document`](crate::Document) adds for a page: it reports no changes and cannot undo.
 pub struct BareDocument {
     pub(crate) doc: Doc,
+    pub(crate) record: RefCell<IdRecord>,
 }
 
 impl BareDocument {
     /// An empty document that writes under this Yjs client id.
     pub fn new(client: u64) -> Self {
-        Self { doc: new_doc(client) }
+        Self { doc: new_doc(client), record: RefCell::default() }
     }
 
     /// A room's document, which writes under this Yjs client id.
     pub fn load(client: u64, stored: StoredUpdates) -> Result<Self, Error> {
-        Ok(Self { doc: stored.apply_to(new_doc(client))? })
+        stored.apply_to(new_doc(client))
     }
 
     /// Applies others' updates.
     pub fn merge<B: AsRef<[u8]>>(&self, updates: &[B]) -> Result<(), Error> {
-        scan_and_apply(&self.doc, updates).map(drop)
+        let checked = self.record.borrow_mut().admit_all(updates, &update::scan_all(updates)?)?;
+        update::apply_all(&self.doc, checked).map_err(|(_, error)| error)
     }
 
     /// Carries out the edits in order, and gives their update. It stops with an error at one that does not fit.
@@ -90,7 +99,11 @@ impl BareDocument {
             }
         }
         editor.finish();
-        Ok(txn.encode_update_v1().into())
+        let update = txn.encode_update_v1();
+        if let Some(released) = self.record.borrow_mut().note_written(&update) {
+            update::apply(&mut txn, &released)?;
+        }
+        Ok(update.into())
     }
 
     /// What applications know as `doc`.
@@ -117,20 +130,24 @@ impl BareDocument {
 
     /// What a peer with this state vector lacks, and every deletion.
     pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
-        update::diff(&self.doc, state_vector).map(Bytes::from)
+        update::diff(self.whole(), state_vector).map(Bytes::from)
+    }
+
+    fn whole(&self) -> Vec<u8> {
+        update::whole(&self.doc, self.record.borrow().waiting())
+    }
+
+    /// The document as one update, without deleted content. It is refused unless it holds every id that went into it.
+    fn snapshot(self, went_in: &Coverage) -> Result<Vec<u8>, Error> {
+        let state = self.whole();
+        let is_whole = update::scan_stored(&state)?.coverage.covers(went_in);
+        if is_whole { Ok(state) } else { Err(Code::Corrupt.because("it would lose edits")) }
     }
 }
 
 /// Updates as one, without deleted content. `None` unless the result is seen to hold everything that they did.
 pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
-    let doc = new_doc(0);
-    let coverage = scan_and_apply(&doc, updates).ok()?;
-    update::snapshot(&doc, &coverage).ok()
-}
-
-/// Applies updates that have not been scanned here, and gives what they hold.
-fn scan_and_apply<B: AsRef<[u8]>>(doc: &Doc, updates: &[B]) -> Result<Coverage, Error> {
-    let coverage = update::coverage_of(updates).map_err(|error| Code::Corrupt.because(error.message))?;
-    update::apply_all(doc, updates).map_err(|(_, error)| error)?;
-    Ok(coverage)
+    let document = BareDocument::new(0);
+    document.merge(updates).ok()?;
+    document.snapshot(&update::coverage_of(updates).ok()?).ok()
 }

@@ -44,9 +44,13 @@ pub(crate) fn id_among(ids: Range<u64>, digest: u64) -> u64 {
     ids.start + digest % (ids.end - ids.start)
 }
 
+/// Whether a client id is one that is hashed from content, which any room may have.
+pub fn is_derived(client: u64) -> bool {
+    DEFAULT_IDS.contains(&client) || COPY_IDS.contains(&client)
+}
+
 /// How many derived ids a document has.
 pub(crate) fn derived_ids<T: ReadTxn>(txn: &T) -> usize {
-    let is_derived = |client: u64| DEFAULT_IDS.contains(&client) || COPY_IDS.contains(&client);
     txn.state_vector().iter().filter(|(client, _)| is_derived(client.get())).count()
 }
 

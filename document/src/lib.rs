@@ -13,6 +13,7 @@ mod edit;
 mod editor;
 mod ids;
 mod index;
+pub mod integrity;
 #[cfg(feature = "relay")]
 pub mod json;
 mod layout;
@@ -37,7 +38,7 @@ mod value;
 pub use address::{Address, Step};
 pub use bare::{BareDocument, StoredUpdates, compacted};
 pub use edit::{Action, Edit};
-pub use ids::{ItemKey, ValueId, writer_id};
+pub use ids::{ItemKey, ValueId, is_derived, writer_id};
 pub use layout::DATA_ROOT;
 pub use live::{Direction, Document, Overruled, Replay, compacted_unless_overruled};
 pub use operation::{Operation, Verb};

@@ -12,7 +12,7 @@ use yrs::branch::{Branch, BranchPtr};
 use yrs::types::text::YChange;
 use yrs::{Any, Array, ArrayRef, Doc, Map, MapRef, Out, ReadTxn, Text, TextRef, Transact};
 
-use crate::bare::StoredUpdates;
+use crate::bare::{BareDocument, StoredUpdates};
 use crate::counter;
 use crate::ids::{ValueId, next_id, writer_id};
 use crate::index::{BlockIndex, Change};
@@ -24,18 +24,19 @@ use crate::value::is_readable_array;
 /// The update that makes `live` read as `old` did, written under a client id that is drawn from `random`.
 pub fn edit(live: StoredUpdates, old: StoredUpdates, random: u64) -> Result<Bytes, Error> {
     // The documents that are only read take another id, since one of them is given the edit as someone else's.
-    let read = |updates: StoredUpdates| updates.apply_to(new_doc(writer_id(!random)));
+    let read = |updates: StoredUpdates| updates.apply_to(new_doc(writer_id(!random))).map(|built| built.doc);
     let (wanted, current) = (contents(&read(old)?), read(live)?);
     if contents(&current) == wanted {
         return Ok(Bytes::from_static(update::EMPTY));
     }
-    let doc = old.apply_to(new_doc_keeping_deleted(writer_id(random)))?;
+    let BareDocument { doc, record } = old.apply_to(new_doc_keeping_deleted(writer_id(random)))?;
     let mut txn = doc.transact_mut();
     let mut counters = Vec::new();
     for (_, root) in txn.root_refs() {
         find_counters(&txn, &root, 0, &mut counters);
     }
-    update::apply(&mut txn, &current.transact().encode_state_as_update_v1(&Default::default()))?;
+    let present = update::whole(&current, None);
+    update::apply(&mut txn, &record.into_inner().admit_stored(&present)?.update(&present))?;
     let (mut index, mut additions) = (BlockIndex::of(&txn)?, IdRanges::default());
     // A writer's next addition repeats their earlier ones. So those stay, and the restore subtracts them.
     let counters: Vec<_> = counters.into_iter().filter(|(counter, _)| counter.find(&txn).is_some()).collect();

@@ -1,4 +1,4 @@
-//! Updates for fuzzers to start from. They hold formatting, which no [`Edit`] can write.
+//! For fuzzers: updates to start from, which hold formatting that no [`Edit`] can write, and a page to give them to.
 
 use yrs::{Any, Text, Transact};
 
@@ -7,8 +7,8 @@ use crate::edit::{Action, Edit};
 use crate::editor::Editor;
 use crate::layout::{DATA_ROOT, new_doc};
 use crate::list::Lists;
-use crate::update;
 use crate::value::Value;
+use crate::{Direction, Document, compacted, update, writer_id};
 
 /// A room's log by two writers, with maps, arrays, lists, texts, formats and deletions.
 pub fn log() -> Vec<Vec<u8>> {
@@ -35,4 +35,31 @@ pub fn log() -> Vec<Vec<u8>> {
         log.push(txn.encode_update_v1());
     }
     log
+}
+
+/// Does what a page would: merges each update, edits and undoes between them, and reads the outcome. A fault is a panic.
+pub fn open_in_a_page<B: AsRef<[u8]>>(updates: &[B]) {
+    let mut page = Document::new(writer_id(0));
+    assert!(page.open_text("rich").is_ok());
+    for (index, update) in updates.iter().enumerate() {
+        assert_eq!(page.merge(&[update]), Ok(()));
+        while page.refill_item().is_some() {}
+        page.take_changes();
+        page.take_overruled();
+        // A page keeps what it has deleted, so later updates meet content there that the relay has dropped.
+        let key = ["list", "text", "tree"][index % 3].into();
+        match index % 4 {
+            1 | 2 => drop(page.edit(
+                &mut vec![Edit { address: Address::default(), action: Action::Delete { key } }],
+                &[],
+                None,
+            )),
+            3 => drop(page.step(Direction::Undo)),
+            _ => {}
+        }
+    }
+    while page.has_step(Direction::Undo) {
+        page.step(Direction::Undo);
+    }
+    assert!(compacted(&[page.encode()]).is_some());
 }

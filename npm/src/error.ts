@@ -18,7 +18,8 @@ export type ErrorCode =
   | "unsaved"
   | "corrupt"
   | "storage"
-  | "closed";
+  | "closed"
+  | "outdated";
 
 /** The one error that Coroom throws. Branch on `code`; the message says what to do. */
 export class CoroomError extends Error {

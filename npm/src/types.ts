@@ -120,6 +120,8 @@ export interface JoinOptions<D = Untyped, P = Untyped> extends PresenceJoinOptio
   initial?: D;
   /** Under these paths an edit without a lock throws `lock_required`. */
   requireLock?: Path[];
+  /** The version of your data that this code understands; 0 by default. Below the room's, `error` is `outdated`. */
+  schema?: number;
   onProgress?: (progress: Progress) => void;
 }
 

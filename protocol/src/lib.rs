@@ -3,6 +3,7 @@
 //! `docs/protocol.md` states the same agreement as numbered rules.
 
 mod access;
+mod cause;
 mod checkpoint;
 mod error;
 pub mod frame;
@@ -16,6 +17,7 @@ pub mod session_code;
 pub mod varint;
 
 pub use access::Access;
+pub use cause::Cause;
 pub use checkpoint::{Checkpoint, digest};
 pub use error::{Band, Code, Error};
 pub use limits::Limits;

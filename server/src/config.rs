@@ -26,8 +26,11 @@ pub struct Config {
     pub history: Duration,
     /// Where to tell the application of changes. Without it, no events are stored or sent.
     pub webhook: Option<Webhook>,
-    /// Without one, documents are built in this process, and a writer can make that take all its memory.
+    /// Without one, documents are built in this process, and a writer can make that take all its memory. The relay
+    /// says so when it starts.
     pub worker: Option<Worker>,
+    /// The bytes that all open rooms may hold together. `None` is half of the control group's or the machine's memory.
+    pub max_memory: Option<u64>,
     /// What clients are told, and refuse first.
     pub limits: Limits,
     /// What only the relay counts.
@@ -124,6 +127,7 @@ impl Default for Config {
             history: Duration::from_secs(30 * 24 * 60 * 60),
             webhook: None,
             worker: None,
+            max_memory: None,
             limits: Limits::default(),
             quotas: Quotas::default(),
         }

@@ -3,7 +3,8 @@
 #![allow(clippy::unwrap_used)]
 
 use bytes::Bytes;
-use coroom_document::update;
+use coroom_document::integrity::Source;
+use coroom_document::update::{self, Scan};
 use coroom_protocol::frame::{self, Assembler, Record};
 use coroom_protocol::message::{ToClient, ToRelay};
 use coroom_protocol::{Error, Limits, digest, session_code, varint};
@@ -12,8 +13,8 @@ use serde::de::DeserializeOwned;
 
 use crate::archive::{format, y_sweet};
 use crate::doors::yjs::wire;
-use crate::model::DocumentState;
-use crate::room::nesting::Nesting;
+use crate::model::{DocumentState, Entry};
+use crate::room::{Author, Log, SeatId, StoredRoom};
 use crate::{json_text, workers};
 
 pub struct Parser {
@@ -24,10 +25,11 @@ pub struct Parser {
     pub read: fn(&[u8]) -> bool,
 }
 
-pub const PARSERS: [Parser; 5] = [
+pub const PARSERS: [Parser; 6] = [
     Parser { name: "frames", samples: frame_samples, read: read_frame },
     Parser { name: "updates", samples: update_samples, read: read_updates },
     Parser { name: "documents", samples: update_samples, read: read_document },
+    Parser { name: "old-documents", samples: update_samples, read: read_unchecked_document },
     Parser { name: "codes", samples: code_samples, read: read_code },
     Parser { name: "files", samples: file_samples, read: read_file },
 ];
@@ -66,12 +68,24 @@ fn update_samples() -> Vec<Vec<u8>> {
     coroom_document::samples::log().iter().map(longer).collect()
 }
 
-/// Of updates that each follow their length, those that a room would store.
-fn admitted(mut rest: &[u8]) -> DocumentState {
-    let (limit, mut nesting) = (Limits::default().nesting, Nesting::default());
-    let updates = std::iter::from_fn(|| varint::read_bytes(&mut rest))
-        .filter(|update| update::scan(update, limit).is_ok() && nesting.admit(update, limit).is_ok());
-    DocumentState { updates: updates.map(Bytes::copy_from_slice).collect(), ..DocumentState::empty(0) }
+/// Of updates that each follow their length, those that are well formed.
+fn scanned(mut rest: &[u8]) -> impl Iterator<Item = (&[u8], Scan)> {
+    let updates = std::iter::from_fn(move || varint::read_bytes(&mut rest));
+    updates.filter_map(|update| Some((update, update::scan(update, Limits::default().nesting).ok()?)))
+}
+
+/// The log of a room that is sent those updates. It is what every door gives its edits to.
+fn admitted(bytes: &[u8]) -> DocumentState {
+    let (limits, mut log) = (Limits::default(), Log::load(StoredRoom::of(DocumentState::empty(0))).unwrap().0);
+    for (update, found) in scanned(bytes) {
+        let entry = Entry { user: String::new(), at: 0, update: Bytes::copy_from_slice(update) };
+        let (author, source) =
+            (Author::Caller(SeatId { node: 0, number: 0 }), Source::Door { nesting: limits.nesting });
+        let _ = log.stage(author, entry, &found, source, &limits);
+        log.begin_commit();
+        while log.pop_finished(true).is_some() {}
+    }
+    log.state()
 }
 
 /// All that the relay's own process does with updates.
@@ -81,18 +95,37 @@ fn read_updates(bytes: &[u8]) -> bool {
     !state.updates.is_empty() && update::merge(&state.updates).is_ok()
 }
 
-/// What a worker does with them. Given minutes, libFuzzer finds the faults of yrs that workers are there to contain.
+/// What workers and pages do with what the door has let in. None of it may fail, and all have to read the same.
 fn read_document(bytes: &[u8]) -> bool {
     let state = admitted(bytes);
+    assert!(!Log::load(StoredRoom::of(state.clone())).unwrap().1, "the log holds a misfit");
+    let snapshot = workers::compact(&state).unwrap();
+    let readings = [state.clone(), DocumentState { snapshot, ..DocumentState::empty(0) }].map(|state| {
+        let read = workers::json::read(&state).unwrap();
+        (read.doc, read.texts.into_iter().filter(|(_, text)| !text.is_empty()).collect::<Vec<_>>())
+    });
+    assert_eq!(readings[0], readings[1], "a snapshot reads otherwise than its log");
+    work_on(&state);
+    !state.updates.is_empty()
+}
+
+/// The same for a room of release 0.1.0, which stored any update that was well formed.
+fn read_unchecked_document(bytes: &[u8]) -> bool {
+    let updates = scanned(bytes).map(|(update, _)| Bytes::copy_from_slice(update)).collect();
+    let state = DocumentState { updates, ..DocumentState::empty(0) };
+    let snapshot = workers::compact(&state).unwrap();
+    workers::json::read(&DocumentState { snapshot, ..DocumentState::empty(0) }).unwrap();
+    work_on(&state);
+    !state.updates.is_empty()
+}
+
+fn work_on(state: &DocumentState) {
+    workers::diff(state, &[1, 1, 3]).unwrap();
     let earlier =
         DocumentState { updates: state.updates[..state.updates.len() / 2].to_vec(), ..DocumentState::empty(0) };
-    let work = || {
-        let snapshot = workers::compact(&state)?;
-        workers::json::read(&DocumentState { snapshot, ..DocumentState::empty(0) })?;
-        workers::diff(&state, &[1, 1, 3])?;
-        workers::restore(&state, &earlier)
-    };
-    !state.updates.is_empty() && work().is_ok()
+    // It may say that a revision cannot be restored exactly.
+    let _ = workers::restore(state, &earlier);
+    coroom_document::samples::open_in_a_page(&state.updates);
 }
 
 fn code_samples() -> Vec<Vec<u8>> {

@@ -14,6 +14,7 @@
 //! # Ok(()) }
 //! ```
 
+mod allocator;
 mod archive;
 mod auth;
 mod cli;

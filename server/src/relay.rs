@@ -15,7 +15,7 @@ use crate::gate::Gate;
 use crate::model::StartError;
 use crate::operations::{self, Operations, RequestRates, Services};
 use crate::room::Rules;
-use crate::router::{Backplane, Committer, Jobs, Router};
+use crate::router::{Backplane, Committer, Jobs, MemoryBudget, Router};
 use crate::store::{self, Database, Guard, Store};
 use crate::webhooks::Webhooks;
 use crate::workers::{TenantWorkQueue, Workers, check_worker};
@@ -60,6 +60,7 @@ impl Builder {
     /// Connects to the database, migrates it, and joins the cluster if there is one.
     pub async fn start(self) -> Result<Relay, StartError> {
         check(&self.config)?;
+        warn_if_uncapped(&self.config);
         let store = open_store(&self.config.database_url).await?;
         self.start_on(store).await
     }
@@ -87,7 +88,9 @@ impl Builder {
         let work_queue = Arc::new(TenantWorkQueue::new(config.quotas.costly_queue));
         let workers = Arc::new(Workers::new(config.worker.clone()));
         let committer = Committer::start(store.clone());
+        let memory = Arc::new(MemoryBudget::new(config.max_memory.unwrap_or_else(MemoryBudget::default_limit)));
         let jobs = Jobs {
+            memory: memory.clone(),
             store: store.clone(),
             committer,
             work_queue: work_queue.clone(),
@@ -100,6 +103,7 @@ impl Builder {
         let router = Router::new(rules, jobs, ownership.clone(), backplane.clone());
 
         let mut background = JoinSet::new();
+        background.spawn(memory.keep_trimming());
         background.spawn(history::keep_pruning(store.clone(), workers.clone(), config.history));
         if let Some((backplane, subscription)) = subscribed {
             background.spawn(backplane.keep_receiving(router.clone(), subscription));
@@ -187,6 +191,24 @@ fn check(config: &Config) -> Result<(), StartError> {
         return Ok(());
     };
     Err(StartError::new(problem))
+}
+
+fn warn_if_uncapped(config: &Config) {
+    let warning = match config.worker {
+        None => {
+            "this relay has no workers, so a writer can make it use all the memory of its process: set Config::worker"
+        }
+        Some(_) if !cfg!(target_os = "linux") => {
+            "only Linux caps a worker's memory, so here a writer can make one use all there is"
+        }
+        Some(_) => return,
+    };
+    // An embedder need not collect logs.
+    if tracing::enabled!(tracing::Level::WARN) {
+        tracing::warn!("{warning}")
+    } else {
+        eprintln!("coroom-relay: {warning}")
+    }
 }
 
 /// A password may stand before the host or in the query, and a URL that does not parse could have it anywhere.

@@ -101,7 +101,7 @@ impl Engine {
     /// Opens a room and gives its id. An `opened` event follows with the ticket.
     ///
     /// `presence` is `[state, metadata]` and `credentials` is `[secret, pass]`. For the full build, `document` is
-    /// `[initial, the name of a session to create]`.
+    /// `[initial, the name of a session to create, schema]`.
     #[cfg_attr(not(feature = "document"), allow(unused_variables))]
     pub fn join(
         &self,
@@ -152,7 +152,8 @@ pub fn room_name(name: &str) -> Result<String, JsValue> {
 fn document_options(options: &Array, durable: bool) -> Result<crate::core::DocumentOptions, JsValue> {
     let initial = edits::entries_from_js(&options.get(0)).map_err(thrown)?;
     let create = string_at(options, 1).map(|name| coroom_protocol::message::NewSession { name });
-    Ok(crate::core::DocumentOptions { initial, create, durable })
+    let schema = options.get(2).as_f64().map(|schema| schema as u32);
+    Ok(crate::core::DocumentOptions { initial, create, durable, schema })
 }
 
 fn string_at(array: &Array, index: u32) -> Option<String> {

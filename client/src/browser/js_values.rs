@@ -1,6 +1,6 @@
 //! Building the plain arrays in which events and errors cross to JavaScript.
 
-use coroom_protocol::Error;
+use coroom_protocol::{Cause, Error};
 use js_sys::Array;
 use wasm_bindgen::JsValue;
 
@@ -18,7 +18,8 @@ pub fn or_null<T>(value: Option<&T>, each: impl Fn(&T) -> JsValue) -> JsValue {
 
 /// `[code, message]`, of which TypeScript makes a `CoroomError`.
 pub fn error_to_js(error: &Error) -> JsValue {
-    list(&[error.code.as_str().into(), error.message.as_str().into()])
+    let code = if Cause::Outdated.is_of(error) { "outdated" } else { error.code.as_str() };
+    list(&[code.into(), error.message.as_str().into()])
 }
 
 /// [`error_to_js`], in the form that `map_err` takes.

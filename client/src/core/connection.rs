@@ -211,10 +211,15 @@ impl Connection {
         self.state = State::AwaitingWelcome { until: cx.now + STEP_TIMEOUT_MS };
     }
 
-    pub fn welcomed(&mut self, cx: &mut Context, Welcome { tenant, user, info, expires_in_ms, limits }: Welcome) {
+    pub fn welcomed(
+        &mut self,
+        cx: &mut Context,
+        Welcome { tenant, user, info, expires_in_ms, limits, features }: Welcome,
+    ) {
         if let Err(error) = self.adopt_identity(cx, Identity { tenant, user, info }) {
             return self.close_socket(cx, false, State::Stopped(error));
         }
+        cx.features = features;
         cx.limits = limits;
         cx.limits_are_current = true;
         self.was_expired = false;

@@ -9,6 +9,8 @@ pub(crate) struct ContentStatus<'a> {
     pub is_loading: bool,
     /// Storage is late or has failed, so there may yet be a copy.
     pub copy_is_overdue: bool,
+    /// Why the device's copy is not shown, which is what `join` fails with if there is no relay.
+    pub copy_refusal: Option<&'a Error>,
     /// There is a document to show without the relay.
     pub opens_offline: bool,
     /// The relay is sending what this device lacks.

@@ -25,7 +25,7 @@ pub use undo::Direction;
 use undo::Undo;
 pub use unsent::{Replay, compacted_unless_overruled};
 use watchers::Watchers;
-use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, StateVector, Transact, TransactionMut};
+use yrs::{Array, Doc, Map, MapRef, Out, ReadTxn, Transact, TransactionMut};
 
 use crate::address::Address;
 use crate::bare::compacted;
@@ -33,10 +33,10 @@ use crate::edit::{Action, Edit};
 use crate::editor::Editor;
 use crate::ids::ValueId;
 use crate::index::Change;
+use crate::integrity::{IdRecord, Source};
 use crate::layout::{DATA_ROOT, ITEMS_ROOT, new_doc_keeping_deleted};
 use crate::list::Slot;
 use crate::touch::{Touch, innermost_item_of};
-use crate::update::block::Block;
 use crate::update::scan::read_blocks;
 use crate::update::{self, Coverage, IdRanges};
 use crate::value::{Captured, read_text};
@@ -53,6 +53,10 @@ pub struct Document {
     /// The root texts whose changes are reported.
     texts: Vec<String>,
     own_typing: Option<OwnTypingCache>,
+    /// Of all that yrs has been given or has written.
+    record: IdRecord,
+    /// yrs has failed part of the way through a merge. The record has the rest, so no later merge could bring it.
+    failure: Option<Error>,
 }
 
 impl Document {
@@ -62,7 +66,8 @@ impl Document {
         let (data, watchers) = (doc.get_or_insert_map(DATA_ROOT), Watchers::watch(&doc));
         watchers.changes.watch_map(None, &data);
         watchers.changes.watch_map(Some(ITEMS_ROOT), &doc.get_or_insert_map(ITEMS_ROOT));
-        Self { undo: Undo::new(watchers.clone()), doc, data, watchers, texts: Vec::new(), own_typing: None }
+        let (undo, record) = (Undo::new(watchers.clone()), IdRecord::default());
+        Self { undo, doc, data, watchers, texts: Vec::new(), own_typing: None, record, failure: None }
     }
 
     /// Starts reporting the changes of a root text, and gives its content now.
@@ -81,11 +86,17 @@ impl Document {
     /// Applies others' updates. What that changed is in [`take_changes`](Self::take_changes), and what it overruled in
     /// [`take_overruled`](Self::take_overruled).
     pub fn merge<B: AsRef<[u8]>>(&mut self, updates: &[B]) -> Result<(), Error> {
+        self.failure.clone().map_or(Ok(()), Err)?;
         self.own_typing = None;
-        let mut moves = Vec::new();
-        let deletions = deletions_of(updates, &mut |at, block| {
-            moves.extend(Slot::of(&block).map(|slot| (at, slot, block.span.first())));
-        })?;
+        let (mut moves, mut scans) = (Vec::new(), Vec::new());
+        for (at, update) in updates.iter().enumerate() {
+            let scan = read_blocks(update.as_ref(), &mut |block| {
+                moves.extend(Slot::of(&block).map(|slot| (at, slot, block.span.first())));
+            });
+            scans.push(scan.map_err(|error| Code::Corrupt.because(error.message))?);
+        }
+        let updates = self.record.admit_all(updates, &scans)?;
+        let deletions: Vec<IdRanges> = scans.into_iter().map(|scan| scan.coverage.deleted).collect();
         // An update that lists this client's work starts a new run, lest it hide that an earlier one had not seen it.
         let mut runs = vec![(0, IdRanges::default())];
         for (at, deleted) in deletions.iter().enumerate() {
@@ -95,7 +106,7 @@ impl Document {
             runs.last_mut().into_iter().for_each(|(_, all)| all.extend(deleted));
         }
         let (doc, watchers) = (&self.doc, &self.watchers);
-        self.undo.merging(deletions, || {
+        let merged = self.undo.merging(deletions, || {
             let (mut runs, mut moves) = (runs.into_iter().peekable(), moves.into_iter().peekable());
             while let Some((start, deleted)) = runs.next() {
                 watchers.own_work.borrow_mut().seen_by_others = deleted;
@@ -106,21 +117,25 @@ impl Document {
                 update::apply_all(doc, &updates[start..end]).map_err(|(_, error)| error)?;
             }
             Ok(())
-        })
+        });
+        merged.inspect_err(|error: &Error| self.failure = Some(error.clone()))
     }
 
     /// Applies an update from the application's own Yjs document. Gives whether it may have added anything.
     pub fn merge_own(&mut self, update: &[u8]) -> Result<bool, Error> {
         self.own_typing = None;
-        let deletions = deletions_of(&[update], &mut |_, _| {})?;
-        self.watchers.own_work.borrow_mut().seen_by_others = deletions.first().cloned().unwrap_or_default();
-        let (has_added, inserted) = self.undo.merging(deletions, || {
+        let found = update::scan_stored(update)?;
+        let admitted = self.record.admit(update, &found, Source::Stored)?;
+        // The relay is to judge what has no effect here, so that its author is told.
+        let is_doubtful = admitted.has_misfit() || admitted.withheld.is_some();
+        self.watchers.own_work.borrow_mut().seen_by_others = found.coverage.deleted.clone();
+        let (has_added, inserted) = self.undo.merging(vec![found.coverage.deleted], || {
             let mut txn = self.doc.transact_mut();
-            update::apply(&mut txn, update)?;
+            update::apply(&mut txn, &admitted.update(update))?;
             Ok::<_, Error>((has_changed(&txn) || txn.has_missing_updates(), IdRanges::from_yrs(txn.insert_set())))
         })?;
         self.note_own_work(&inserted);
-        Ok(has_added)
+        Ok(has_added || is_doubtful)
     }
 
     /// What merges and undos have changed since this was last called.
@@ -145,6 +160,7 @@ impl Document {
             let (item, deleted) = self.watchers.lists.borrow_mut().next_hollow()?;
             self.own_typing = None;
             if let Some(update) = self.undo.refill(&self.doc, item, &deleted) {
+                self.note_written(&update);
                 return Some(update);
             }
         }
@@ -164,10 +180,11 @@ impl Document {
     /// Carries out the edits that still fit, and gives their update. `edits` is left as a report of what was done, with
     /// present paths and the identities of new values.
     pub fn edit(&mut self, edits: &mut Vec<Edit>, touches: &[Touch], group: Option<&str>) -> Option<Bytes> {
-        let mut txn = self.doc.transact_mut_with(if edits.iter().all(is_done_as_asked) { AS_ASKED } else { EDITING });
+        let is_as_asked = edits.iter().all(|edit| is_done_as_asked(edit, &mut self.record));
+        let mut txn = self.doc.transact_mut_with(if is_as_asked { AS_ASKED } else { EDITING });
         let mut lasting = Vec::new();
         let typed = match (&edits[..], &mut self.own_typing) {
-            // Applying an update also applies those that were waiting, which must not count as this client's.
+            // Applying an update also applies deletions that were waiting, which must not count as this client's.
             ([edit], Some(cache)) if !txn.has_missing_updates() => cache.follow(edit),
             _ => None,
         };
@@ -201,7 +218,16 @@ impl Document {
         let update = update?;
         self.watchers.own_work.borrow_mut().note(&change.inserted, edits);
         self.undo.record(&self.doc, change, touches, group);
+        self.note_written(&update);
         Some(update.into())
+    }
+
+    /// Others' blocks may have been waiting for an own update. What they change is in the next report.
+    fn note_written(&mut self, update: &[u8]) {
+        if let Some(released) = self.record.note_written(update) {
+            self.own_typing = None;
+            let _ = self.undo.merging(Vec::new(), || update::apply(&mut self.doc.transact_mut(), &released));
+        }
     }
 
     /// For an own update whose changes have not been taken yet.
@@ -239,7 +265,7 @@ impl Document {
         self.own_typing = None;
         let update = self.undo.take_step(&self.doc, direction);
         self.note_own_work(&IdRanges::default());
-        update
+        update.inspect(|update| self.note_written(update))
     }
 
     /// What a copy of this text or XML needs. That is nothing for a text that is only its characters, and `None` if
@@ -267,7 +293,7 @@ impl Document {
 
     /// The whole state, as one update.
     pub fn encode(&self) -> Vec<u8> {
-        self.doc.transact().encode_state_as_update_v1(&StateVector::default())
+        update::whole(&self.doc, self.record.waiting())
     }
 
     /// What the relay would store: without the deleted content that undo keeps here.
@@ -286,7 +312,7 @@ impl Document {
 
     /// What a peer with this state vector lacks, and every deletion.
     pub fn diff(&self, state_vector: &[u8]) -> Result<Bytes, Error> {
-        update::diff(&self.doc, state_vector).map(Bytes::from)
+        update::diff(self.encode(), state_vector).map(Bytes::from)
     }
 
     /// Every id that it has and that it has deleted, with those of the updates that it is still waiting to apply.
@@ -322,19 +348,10 @@ fn has_changed(txn: &TransactionMut) -> bool {
 }
 
 /// A list's edit reads as whatever the index then finds, and a value without an identity may have to be converted.
-fn is_done_as_asked(Edit { address, action }: &Edit) -> bool {
+/// Items that a Yjs client has put in a root text cannot be seen, but yrs counts them, so typing lands elsewhere.
+fn is_done_as_asked(Edit { address, action }: &Edit, record: &mut IdRecord) -> bool {
     (address.id.is_some() || address.path.is_empty())
         && !matches!(action, Action::Ensure { .. })
         && !action.involves_list()
-}
-
-/// Checks updates that have not been scanned here, and gives the deletions of each. `visit` sees each block, with the
-/// index of its update.
-fn deletions_of<B: AsRef<[u8]>>(updates: &[B], visit: &mut dyn FnMut(usize, Block)) -> Result<Vec<IdRanges>, Error> {
-    let mut deletions = Vec::new();
-    for (at, update) in updates.iter().enumerate() {
-        let scan = read_blocks(update.as_ref(), &mut |block| visit(at, block));
-        deletions.push(scan.map_err(|error| Code::Corrupt.because(error.message))?.coverage.deleted);
-    }
-    Ok(deletions)
+        && address.root.as_ref().is_none_or(|name| !record.root_has_items(name))
 }

@@ -29,9 +29,10 @@ impl Document {
         }
         self.own_typing = None;
         let written = update::coverage_of(unsent)?;
+        let checked = self.record.admit_all(unsent, &update::scan_all(unsent)?)?;
         self.undo.merging(Vec::new(), || {
             let mut txn = self.doc.transact_mut_with(OWN_UPDATE);
-            unsent.iter().try_for_each(|edit| update::apply(&mut txn, edit))
+            checked.iter().try_for_each(|edit| update::apply(&mut txn, edit))
         })?;
         self.note_own_work(&written.inserted);
         let listed = update::coverage_of(stored.iter().chain(unsent))?;
@@ -42,7 +43,7 @@ impl Document {
 fn replay(unsent: &[Bytes], mut stored: &[Bytes], written: &Coverage) -> Option<Replay> {
     let mut document = Document::new(0);
     document.merge(unsent).ok()?;
-    while document.doc.transact().has_missing_updates() {
+    while document.record.waiting_bytes() > 0 || document.doc.transact().has_missing_updates() {
         document.merge(stored.split_off(..1)?).ok()?;
     }
     let before =

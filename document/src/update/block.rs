@@ -26,12 +26,19 @@ pub const HAS_KEY: u8 = 0x20;
 pub const HAS_RIGHT_ORIGIN: u8 = 0x40;
 pub const HAS_ORIGIN: u8 = 0x80;
 
-/// The content of a [`CONTAINER`] that is a `Y.Array`.
-pub const ARRAY_CONTAINER: &[u8] = &[0];
-/// The first byte of one that is an XML element. Its name follows.
+// The first byte of a `CONTAINER`'s content is its type.
+pub const ARRAY: u8 = 0;
+pub const MAP: u8 = 1;
+pub const TEXT: u8 = 2;
+/// Its name follows.
 pub const XML_ELEMENT: u8 = 3;
-/// The content of one that is a `Y.Map`.
-pub const MAP_CONTAINER: &[u8] = &[1];
+pub const XML_FRAGMENT: u8 = 4;
+pub const XML_TEXT: u8 = 6;
+
+/// The whole content of a [`CONTAINER`] that is a `Y.Array`.
+pub const ARRAY_CONTAINER: &[u8] = &[ARRAY];
+/// That of one that is a `Y.Map`.
+pub const MAP_CONTAINER: &[u8] = &[MAP];
 
 /// Consecutive clocks of one client. It is never empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,4 +101,11 @@ pub struct Block<'a> {
     pub kind: u8,
     /// Without the length that stands before a [`STRING`], or the count before [`VALUES`].
     pub content: &'a [u8],
+}
+
+impl Block<'_> {
+    /// Ids that hold nothing, and lie nowhere.
+    pub fn collected(span: Span) -> Self {
+        Self { span, neighbours: Neighbours::default(), parent: None, key: None, kind: COLLECTED, content: &[] }
+    }
 }

@@ -23,6 +23,26 @@ impl IdRanges {
         self.0.len()
     }
 
+    /// The clients that it holds ids of, in order.
+    pub fn client_ids(&self) -> impl Iterator<Item = u64> {
+        self.0.keys().copied()
+    }
+
+    /// Whether it holds any id of this client.
+    pub fn has_client(&self, client: u64) -> bool {
+        self.0.contains_key(&client)
+    }
+
+    /// Whether it holds any id that `other` does.
+    pub fn meets(&self, other: &Self) -> bool {
+        other.spans().any(|span| self.overlaps(span))
+    }
+
+    /// About how many bytes of memory it takes. Counting them visits each client.
+    pub fn memory(&self) -> usize {
+        self.0.values().map(|ranges| 64 + size_of_val(&ranges[..]).next_power_of_two()).sum()
+    }
+
     /// Adds these clocks of one client.
     pub fn insert(&mut self, client: u64, clocks: Range<u32>) {
         let ranges = self.0.entry(client).or_default();

@@ -2,6 +2,7 @@
 
 pub(crate) mod block;
 mod coverage;
+pub(crate) mod cutting;
 mod id_ranges;
 pub(crate) mod scan;
 mod surrogates;
@@ -13,7 +14,7 @@ use coroom_protocol::{Code, Error, varint};
 pub use coverage::Coverage;
 pub(crate) use coverage::state_vector;
 pub use id_ranges::IdRanges;
-pub use scan::{MAX_PIECES, Place, PlacedBlock, Scan, scan, scan_blocks, scan_stored};
+pub use scan::{MAX_PIECES, Scan, scan, scan_stored};
 pub use surrogates::without_lone_surrogates;
 use yrs::updates::decoder::Decode;
 use yrs::{ReadTxn, Transact};
@@ -57,12 +58,12 @@ pub fn side_by_side<B: AsRef<[u8]>>(updates: impl Iterator<Item = B>) -> Vec<u8>
     joined
 }
 
-/// Applies an update that has passed [`scan`].
+/// Applies an update that this crate has made, or that has passed an [`IdRecord`](crate::integrity::IdRecord).
 pub(crate) fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> {
     txn.apply_update(yrs::Update::decode_v1(update).map_err(unreadable)?).map_err(unreadable)
 }
 
-/// Applies updates that have passed [`scan`], in order. A failure comes with the index of its update.
+/// Applies such updates, in order. A failure comes with the index of its update.
 pub(crate) fn apply_all<B: AsRef<[u8]>>(
     doc: &yrs::Doc,
     updates: impl IntoIterator<Item = B>,
@@ -101,38 +102,44 @@ pub fn coverage_of<B: AsRef<[u8]>>(updates: impl IntoIterator<Item = B>) -> Resu
     Ok(all)
 }
 
-/// A document as one update, without deleted content. It is refused unless it holds every id that went into it.
-pub(crate) fn snapshot(doc: &yrs::Doc, went_in: &Coverage) -> Result<Vec<u8>, Error> {
-    let state = diff(doc, &[])?;
-    if scan_stored(&state)?.coverage.covers(went_in) {
-        Ok(state)
-    } else {
-        Err(Code::Corrupt.because("it would lose edits"))
-    }
+/// The scan of each of these stored updates.
+pub(crate) fn scan_all<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<Scan>, Error> {
+    updates
+        .iter()
+        .map(|update| scan_stored(update.as_ref()).map_err(|error| Code::Corrupt.because(error.message)))
+        .collect()
+}
+
+/// A document as one update, with the blocks that are `waiting` to go into it.
+pub(crate) fn whole(doc: &yrs::Doc, waiting: Option<Vec<u8>>) -> Vec<u8> {
+    let state = doc.transact().encode_state_as_update_v1(&yrs::StateVector::default());
+    waiting.and_then(|waiting| merge(&[&state, &waiting]).ok()).unwrap_or(state)
 }
 
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Code::Corrupt.because(format!("an update cannot be applied: {cause}"))
 }
 
-/// What a peer with this state vector lacks of a document, and every deletion.
-pub(crate) fn diff(doc: &yrs::Doc, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
-    // Asked for the difference itself, yrs leaves out all that lies behind a gap in a client's clock.
-    let whole = doc.transact().encode_state_as_update_v1(&yrs::StateVector::default());
+/// What a peer with this state vector lacks of a [`whole`] document, and every deletion. Asked for the difference
+/// itself, yrs leaves out all that lies behind a gap in a client's clock.
+pub(crate) fn diff(whole: Vec<u8>, state_vector: &[u8]) -> Result<Vec<u8>, Error> {
     if state_vector.is_empty() {
         return Ok(whole);
     }
-    check_state_vector(state_vector)?;
+    clients_in(state_vector)?;
     yrs::diff_updates_v1(&whole, state_vector).map_err(unreadable)
 }
 
-/// yrs reserves memory by the count at the front, and takes ids on trust.
-fn check_state_vector(bytes: &[u8]) -> Result<(), Error> {
-    let mut rest = bytes;
+/// The clients that a state vector has something of. It fails for one that is not sound: yrs reserves memory by the
+/// count at the front, and takes ids on trust.
+pub fn clients_in(state_vector: &[u8]) -> Result<Vec<u64>, Error> {
+    let mut rest = state_vector;
     let numbers: Vec<u64> = std::iter::from_fn(|| varint::read(&mut rest)).collect();
-    let sound = numbers.split_first().is_some_and(|(&count, pairs)| {
-        count * 2 == pairs.len() as u64
-            && pairs.chunks(2).all(|pair| pair[0] <= MAX_CLIENT_ID && pair[1] <= i32::MAX as u64)
-    });
-    if sound { Ok(()) } else { Err(Code::Invalid.because("not a valid Yjs state vector")) }
+    let is_sound = |pair: &[u64]| pair[0] <= MAX_CLIENT_ID && pair[1] <= i32::MAX as u64;
+    match numbers.split_first() {
+        Some((&count, pairs)) if count.checked_mul(2) == Some(pairs.len() as u64) && pairs.chunks(2).all(is_sound) => {
+            Ok(pairs.chunks(2).filter(|pair| pair[1] > 0).map(|pair| pair[0]).collect())
+        }
+        _ => Err(Code::Invalid.because("not a valid Yjs state vector")),
+    }
 }

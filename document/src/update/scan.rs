@@ -9,8 +9,9 @@ use std::ops::Range;
 use coroom_protocol::{Code, Error, Limits, varint};
 
 use super::block::{
-    BYTES, Block, COLLECTED, CONTAINER, CONTENT_KIND, DELETED, EMBED, FORMAT, HAS_KEY, HAS_ORIGIN, HAS_RIGHT_ORIGIN,
-    Id, LEGACY_JSON, Neighbours, Parent, SKIP, STRING, SUBDOCUMENT, Span, VALUES, XML_ELEMENT,
+    ARRAY, BYTES, Block, COLLECTED, CONTAINER, CONTENT_KIND, DELETED, EMBED, FORMAT, HAS_KEY, HAS_ORIGIN,
+    HAS_RIGHT_ORIGIN, Id, LEGACY_JSON, MAP, Neighbours, Parent, SKIP, STRING, SUBDOCUMENT, Span, TEXT, VALUES,
+    XML_ELEMENT, XML_FRAGMENT, XML_TEXT,
 };
 use super::coverage::Coverage;
 use crate::diff::utf16_length;
@@ -31,30 +32,62 @@ pub struct Scan {
     pub coverage: Coverage,
     /// The top-level keys of the document that it writes for the first time.
     pub keys: Vec<String>,
-    /// How many maps, arrays and texts it makes. No document is nested deeper than it has of these.
-    pub containers: u64,
+    /// How many blocks, values and deleted ranges it has. A built document takes memory for each.
+    pub pieces: usize,
+    /// Where the blocks of each client lie in it.
+    sections: Vec<SectionBounds>,
+    /// The byte at which its deletions start.
+    deletions_at: usize,
 }
 
-/// Where a block lies in the tree of shared types.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
-    /// Directly in a root, or collected and so nowhere.
-    Top,
-    /// In the container with this id.
-    Inside(Id),
-    /// In the same container as the block with this id.
-    Beside(Id),
+#[derive(Debug, PartialEq, Eq)]
+struct SectionBounds {
+    first: Id,
+    bytes: Range<usize>,
 }
 
-/// The ids and the place of a block, which is a run of content that one client wrote with consecutive clocks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PlacedBlock {
-    /// The id of its first piece.
-    pub id: Id,
-    /// The clock after its last.
-    pub end: u32,
-    /// Where it lies.
-    pub place: Place,
+impl Scan {
+    /// The sections of the update that this is the scan of.
+    pub(crate) fn sections<'a>(&self, update: &'a [u8]) -> impl Iterator<Item = Section<'a>> {
+        self.sections.iter().map(|bounds| Section { next: bounds.first, bytes: &update[bounds.bytes.clone()] })
+    }
+
+    /// The bytes of that update's deletions.
+    pub(crate) fn deletions<'a>(&self, update: &'a [u8]) -> &'a [u8] {
+        &update[self.deletions_at..]
+    }
+}
+
+/// One client's blocks in an update that has passed the scan, or those of them that have not been read yet.
+#[derive(Clone, Copy)]
+pub(crate) struct Section<'a> {
+    /// The id at which `bytes` start.
+    pub next: Id,
+    pub bytes: &'a [u8],
+}
+
+impl<'a> Section<'a> {
+    /// The next block, which may be a [`SKIP`], and what is left after it.
+    pub fn split_first(self) -> Option<(Block<'a>, Self)> {
+        let visit = &mut |_| {};
+        let mut walk = Walk { unchecked_json: Some(Vec::new()), ..Walk::new(self.bytes, visit) };
+        let block = walk.block(self.next).ok()?;
+        Some((block, Self { next: (block.span.client, block.span.end), bytes: walk.rest }))
+    }
+
+    /// Each block but the skips, with its bytes.
+    pub fn blocks(mut self) -> impl Iterator<Item = (Block<'a>, &'a [u8])> {
+        let all = std::iter::from_fn(move || {
+            let (block, rest) = self.split_first()?;
+            Some((block, std::mem::replace(&mut self, rest).bytes_before(rest)))
+        });
+        all.filter(|(block, _)| block.kind != SKIP)
+    }
+
+    /// The bytes that have been read to get from here to `rest`.
+    pub fn bytes_before(self, rest: Self) -> &'a [u8] {
+        &self.bytes[..self.bytes.len() - rest.bytes.len()]
+    }
 }
 
 /// For an update that is not in a room yet.
@@ -65,18 +98,6 @@ pub fn scan(update: &[u8], nesting: u32) -> Result<Scan, Error> {
 /// For what a room has taken, under whatever limits it had then.
 pub fn scan_stored(update: &[u8]) -> Result<Scan, Error> {
     read_blocks(update, &mut |_| {})
-}
-
-/// [`scan_stored`], showing where each block lies to `visit` on the way.
-pub fn scan_blocks(update: &[u8], visit: &mut dyn FnMut(PlacedBlock)) -> Result<Scan, Error> {
-    read_blocks(update, &mut |Block { span, neighbours, parent, .. }| {
-        let place = match (neighbours.left.or(neighbours.right), parent) {
-            (Some(id), _) => Place::Beside(id),
-            (None, Some(Parent::Container(id))) => Place::Inside(id),
-            (None, _) => Place::Top,
-        };
-        visit(PlacedBlock { id: span.first(), end: span.end, place });
-    })
 }
 
 /// [`scan_stored`], showing each whole block to `visit` on the way.
@@ -146,18 +167,23 @@ impl<'a, 'v> Walk<'a, 'v> {
     }
 
     fn update(&mut self) -> Checked<()> {
+        let length = self.rest.len();
         self.per_client(|walk| {
             let blocks = walk.count()?;
-            let client = walk.client()?;
-            let mut clock = walk.clock()?;
+            let first = (walk.client()?, walk.clock()?);
             if blocks == 0 {
                 return Err("a client has no blocks");
             }
+            let (mut next, start) = (first, length - walk.rest.len());
             for _ in 0..blocks {
-                clock = walk.block(client, clock)?;
+                let block = walk.block(next)?;
+                next.1 = block.span.end;
+                walk.note(block)?;
             }
-            Ok(client)
+            walk.found.sections.push(SectionBounds { first, bytes: start..length - walk.rest.len() });
+            Ok(first.0)
         })?;
+        self.found.deletions_at = length - self.rest.len();
         self.per_client(|walk| {
             let client = walk.client()?;
             let mut floor = 0;
@@ -167,6 +193,7 @@ impl<'a, 'v> Walk<'a, 'v> {
                     return Err("deletions are out of order");
                 }
                 floor = end_of(start, walk.number()?)?;
+                walk.found.pieces += 1;
                 walk.found.coverage.deleted.insert(client, start..floor);
             }
             Ok(client)
@@ -188,8 +215,7 @@ impl<'a, 'v> Walk<'a, 'v> {
         Ok(())
     }
 
-    /// Gives the clock after the block.
-    fn block(&mut self, client: u64, clock: u32) -> Checked<u32> {
+    fn block(&mut self, (client, clock): Id) -> Checked<Block<'a>> {
         let info = self.take(1)?[0];
         let mut block = Block {
             span: Span { client, start: clock, end: clock },
@@ -200,17 +226,27 @@ impl<'a, 'v> Walk<'a, 'v> {
             content: &[],
         };
         let length = match info {
-            SKIP => return end_of(clock, self.number()?),
-            COLLECTED => self.number()?,
+            SKIP | COLLECTED => self.number()?,
             _ => {
                 self.place(info, &mut block)?;
                 self.content(&mut block)?
             }
         };
         block.span.end = end_of(clock, length)?;
-        self.found.coverage.inserted.add(block.span);
-        (self.visit)(block);
-        Ok(block.span.end)
+        Ok(block)
+    }
+
+    fn note(&mut self, block: Block<'a>) -> Checked<()> {
+        if let (Some(Parent::Root(DATA_ROOT)), Some(key)) = (block.parent, block.key) {
+            self.spend(1)?;
+            self.found.keys.push(key.into());
+        }
+        if block.kind != SKIP {
+            self.found.pieces += 1;
+            self.found.coverage.inserted.add(block.span);
+            (self.visit)(block);
+        }
+        Ok(())
     }
 
     /// Reads a block's neighbours, or else its parent and key.
@@ -229,10 +265,6 @@ impl<'a, 'v> Walk<'a, 'v> {
         });
         if let Some(key) = &mut block.key {
             *key = self.string()?;
-            if block.parent == Some(Parent::Root(DATA_ROOT)) {
-                self.spend(1)?;
-                self.found.keys.push((*key).into());
-            }
         }
         Ok(())
     }
@@ -272,16 +304,16 @@ impl<'a, 'v> Walk<'a, 'v> {
 
     fn container(&mut self) -> Checked<()> {
         self.spend(1)?;
-        self.found.containers += 1;
         match self.take(1)?[0] {
             XML_ELEMENT => self.string().map(drop),
-            0..=2 | 4 | 6 => Ok(()),
+            ARRAY | MAP | TEXT | XML_FRAGMENT | XML_TEXT => Ok(()),
             _ => Err("a shared type is of no supported kind"),
         }
     }
 
     /// One value in lib0's encoding of JSON.
     fn value(&mut self, depth: u32) -> Checked<()> {
+        self.found.pieces += 1;
         match self.take(1)?[0] {
             120 | 121 | 126 | 127 => Ok(()),
             125 => self.number().map(drop),
@@ -303,7 +335,9 @@ impl<'a, 'v> Walk<'a, 'v> {
             noted.push((json.len(), self.rest.len()));
             return Ok(());
         }
-        self.spend(json.bytes().filter(|byte| b",{[".contains(byte)).count())?;
+        let values = json.bytes().filter(|byte| b",{[".contains(byte)).count();
+        self.found.pieces += values;
+        self.spend(values)?;
         yrs::Any::from_json(json).map(drop).map_err(|_| "an embed or format is not JSON")
     }
 

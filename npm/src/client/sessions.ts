@@ -79,7 +79,7 @@ async function joinSession(host: FullHost, code: string, options: Options, entry
       return joinSession(
         host,
         forked,
-        { requireLock: options.requireLock, presence: room.presence.self.get().state },
+        { requireLock: options.requireLock, schema: options.schema, presence: room.presence.self.get().state },
         { pass },
       );
     },

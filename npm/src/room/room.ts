@@ -33,10 +33,12 @@ export async function joinRoom(
   options: JoinOptions<unknown, unknown>,
   { pass, create }: SessionEntry = {},
 ): Promise<[Room, FullHandle]> {
-  const { initial = {}, requireLock, onProgress } = options;
+  const { initial = {}, requireLock, onProgress, schema } = options;
   if (!isPlainObject(initial)) throw invalid("`initial` must be a plain object");
   if (requireLock !== undefined && !Array.isArray(requireLock))
     throw invalid("`requireLock` must be an array of paths");
+  if (schema !== undefined && !(typeof schema === "number" && schema >>> 0 === schema))
+    throw invalid("`schema` must be a whole number from 0 to 4294967295");
   const required = requireLock?.map(keysOf);
   let stopProgress: (() => void) | undefined;
   const begin = (room: DocumentRoom): void => {
@@ -47,7 +49,7 @@ export async function joinRoom(
       new DocumentRoom(host, id, full, build.textDifference as TextDifference);
     const handle = new Handle(
       host,
-      await host.open(name, options, { make, begin, pass, document: [encodeValue(initial, []), create] }),
+      await host.open(name, options, { make, begin, pass, document: [encodeValue(initial, []), create, schema] }),
     );
     handle.onEnd(() => stopProgress?.());
     return [roomOf(handle, required), handle];

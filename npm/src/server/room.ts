@@ -27,6 +27,10 @@ export interface ServerRoom<D> {
   ): Promise<{ revision: number; pass?: string }>;
   /** Brings a fork's edits into this room. */
   merge(from: string): Promise<number>;
+  /** The version of the application's data that the room holds. `set` is for admins, as after rolling a deploy back. */
+  schema: { get(): Promise<number>; set(schema: number): Promise<void> };
+  /** Leaves out the stored revisions that cannot be applied, and lists them. For admins. */
+  repair(): Promise<{ revision: number; dropped: number[] }>;
   /** Who has come, in order of first arrival. For admins. */
   members(): Promise<Member[]>;
   /** Turns a user out, and voids their passes and older tokens for this room. For admins. */
@@ -60,6 +64,14 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
   const write = async (...call: Parameters<Http["json"]>): Promise<number> =>
     (await http.json<{ revision: number }>(...call)).revision;
   const remove = async (path: string[]): Promise<void> => void (await http.bytes("DELETE", path));
+  /** For a route that an older relay lacks, and answers as it does for a missing room. */
+  const newer = <T>(method: string, route: string, json?: object): Promise<T> =>
+    http.json<T>(method, at(route), { json }).catch(async (error: unknown) => {
+      const mayLackRoute = error instanceof CoroomError && ["not_found", "unreachable"].includes(error.code);
+      const paths = mayLackRoute ? await pathsOf(http).catch(() => undefined) : undefined;
+      if (!paths || paths[`/v1/rooms/{kind}/{id}/${route}`]) throw error;
+      throw new CoroomError("unsupported_protocol", `this relay has no \`${route}\`: upgrade it`);
+    });
 
   return {
     get: (query) => http.json("GET", at("doc"), { query }),
@@ -76,6 +88,11 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
     applyUpdate: (bytes) => write("POST", at("yjs"), { bytes }),
     fork: (to, options) => http.json("POST", at("fork"), { json: { ...options, to } }),
     merge: (from) => write("POST", at("merge"), { json: { from } }),
+    schema: {
+      get: async () => (await newer<{ schema: number }>("GET", "schema")).schema,
+      set: async (schema) => void (await newer("PUT", "schema", { schema })),
+    },
+    repair: () => newer("POST", "repair"),
     members: async () => (await http.json<{ members: Member[] }>("GET", at("members"))).members,
     removeMember: (userId) => remove(at("members", userId)),
     delete: () => remove(at()),
@@ -94,8 +111,13 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
 
 /** An older relay ignores a parameter that it does not know, and would make plain arrays and numbers. */
 async function checkKnowsLists(http: Http): Promise<void> {
-  type Description = { paths?: Record<string, { put?: { parameters?: { name: string }[] } }> };
-  const { paths } = await http.json<Description>("GET", ["openapi.json"]);
+  const paths = await pathsOf(http);
   if (!paths?.["/v1/rooms/{kind}/{id}/doc"]?.put?.parameters?.some(({ name }) => name === "list"))
     throw new CoroomError("unsupported_protocol", "this relay cannot make a list() or a counter(): upgrade it");
+}
+
+type Paths = Record<string, { put?: { parameters?: { name: string }[] } }>;
+
+async function pathsOf(http: Http): Promise<Paths | undefined> {
+  return (await http.json<{ paths?: Paths }>("GET", ["openapi.json"])).paths;
 }

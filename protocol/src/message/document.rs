@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::Schema;
 use crate::locks::{LockId, LockTable, Request, Stamped};
 use crate::{Checkpoint, Error};
 
@@ -104,6 +105,8 @@ pub enum DocumentNews {
     Nudge,
     /// Other peers' entries that have changed.
     Awareness(Vec<Awareness>),
+    /// The room's schema has risen. Only a client that has given one in its `Join` is left to be told.
+    Schema(Schema),
 }
 
 /// Where a client stands once it has the content.

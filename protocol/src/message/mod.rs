@@ -3,11 +3,13 @@
 //! The order of variants and of fields is the wire format. Add variants at the end of an enum, and fields at the end
 //! of a whole message.
 
+mod appended;
 #[cfg(feature = "document")]
 mod document;
 
 use std::sync::Arc;
 
+pub use appended::{is_default, or_default};
 use bytes::Bytes;
 #[cfg(feature = "document")]
 pub use document::*;
@@ -121,6 +123,34 @@ pub struct Welcome {
     pub expires_in_ms: Option<u64>,
     /// The relay's limits, so that the client refuses the same things.
     pub limits: Limits,
+    /// What the relay can do beyond release 0.1.0.
+    #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
+    pub features: Features,
+}
+
+/// A set of things that a relay can do.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Features(u64);
+
+impl Features {
+    /// It keeps clients below a room's [`Schema`] out.
+    pub const SCHEMA: Self = Self(1);
+    /// All that a relay of this version can do.
+    pub const ALL: Self = Self::SCHEMA;
+
+    /// Whether it has all of `wanted`.
+    pub fn has(self, wanted: Self) -> bool {
+        self.0 & wanted.0 == wanted.0
+    }
+}
+
+/// The version of the application's data that something holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Schema {
+    /// A client whose own is lower must not be given the content.
+    pub version: u32,
+    /// How often an admin has set the room's version. What a device noted before the last time counts no longer.
+    pub resets: u32,
 }
 
 /// A request to enter a room.
@@ -139,6 +169,9 @@ pub struct Join {
     pub create: Option<NewSession>,
     /// Absent for a client that wants presence only.
     pub document: Option<SyncRequest>,
+    /// The version of the application's data that the client understands.
+    #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
+    pub schema: u32,
 }
 
 /// What gets a caller into a session.
@@ -195,6 +228,9 @@ pub struct Joined {
     pub peers: Vec<Arc<Peer>>,
     /// Present if the room is a session.
     pub session: Option<SessionInfo>,
+    /// The room's.
+    #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
+    pub schema: Schema,
 }
 
 /// What a member is told of a session.

@@ -80,6 +80,9 @@ async fn read_room(store: &dyn Store, key: &RoomKey) -> Result<Room, Error> {
         versions: store.versions(id).await?,
         members: store.members(id).await?,
         removals,
+        // Read before the log, which they move into.
+        waiting: store.waiting(id).await?,
+        old_writers: store.old_writers(id).await?,
         ..RoomContents::default()
     };
     let head = revisions::head(store, id).await?;
@@ -104,6 +107,8 @@ async fn read_room(store: &dyn Store, key: &RoomKey) -> Result<Room, Error> {
             .filter(|found| found.revision == revision && (found.is_intact() || found.keep > Keep::Shortcut));
         contents.snapshots.extend(snapshot);
     }
+    // Read after the log, since it rises before the edit that needs it is stored.
+    contents.schema = store.header(key).await?.ok_or_else(missing)?.schema;
     let room = Room { heading: Heading { key: key.clone(), epoch, created_at, deleted, session }, contents };
     if reached < head && room.contents.snapshots.last().is_none_or(|snapshot| snapshot.revision < head) {
         return Err(Code::Corrupt.because(format!("{} was pruned while it was being read", key.name)));

@@ -2,14 +2,18 @@
 
 use std::io::{self, Read, Write};
 
+use bytes::Bytes;
 use coroom_document::update::scan_stored;
+use coroom_protocol::message::Schema;
 use coroom_protocol::{Checkpoint, Code, Error, Millis, check_label, digest, frame};
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Keep, LogRow, Member, RoomContents, RoomKey, Session, Snapshot, Version};
+use crate::model::{Keep, LogRow, Member, OldWriters, RoomContents, RoomKey, Session, Snapshot, Version};
 
 pub const MAGIC: &[u8] = b"coroom-archive ";
-const VERSION_LINE: &[u8] = b"1\n";
+/// Version 1.1 has three more kinds of record than version 1.
+const VERSION_LINE: &[u8] = b"1.1\n";
+const FIRST_VERSION_LINE: &[u8] = b"1\n";
 
 /// Whether there is nothing at `path` but an earlier archive, if anything.
 pub fn may_replace(path: &std::path::Path) -> bool {
@@ -31,6 +35,9 @@ enum Record {
     Removal(String, Millis),
     /// Shows that nothing is missing: a checksum of all the records' checksums.
     End(u64),
+    Schema(Schema),
+    Waiting(Bytes),
+    OldWriters(OldWriters),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,7 +59,7 @@ pub struct Room {
 impl Room {
     /// Checks that the room would open: every update is well formed, and the log is unbroken from a sound start.
     pub fn check(&self) -> Result<(), Error> {
-        let RoomContents { log, snapshots, versions, members, removals } = &self.contents;
+        let RoomContents { log, snapshots, versions, members, removals, waiting, .. } = &self.contents;
         let fault = |what: &str| Code::Corrupt.because(format!("{} is damaged: {what}", self.heading.key.name));
         let users = members
             .iter()
@@ -64,6 +71,7 @@ impl Room {
             .try_for_each(|label| check_label("a name", label))
             .map_err(|error| fault(&error.message))?;
         let well_formed = |update: &[u8]| scan_stored(update).map(drop).map_err(|error| fault(&error.message));
+        waiting.iter().try_for_each(|update| well_formed(update))?;
         for snapshot in snapshots {
             snapshot.is_intact().then_some(()).ok_or_else(|| fault("a snapshot does not match its checksum"))?;
             well_formed(&snapshot.state)?;
@@ -101,7 +109,10 @@ impl<W: Write> Writer<W> {
             .chain(contents.snapshots.into_iter().map(Record::Snapshot))
             .chain(contents.versions.into_iter().map(Record::Version))
             .chain(contents.members.into_iter().map(Record::Member))
-            .chain(contents.removals.into_iter().map(|(user, at)| Record::Removal(user, at)));
+            .chain(contents.removals.into_iter().map(|(user, at)| Record::Removal(user, at)))
+            .chain(Some(contents.schema).filter(|schema| *schema != Schema::default()).map(Record::Schema))
+            .chain(contents.waiting.into_iter().map(Record::Waiting))
+            .chain(Some(contents.old_writers).filter(|writers| !writers.is_empty()).map(Record::OldWriters));
         records.try_for_each(|record| self.record(&record))
     }
 
@@ -131,13 +142,19 @@ pub struct Reader<R> {
 impl<R: Read> Reader<R> {
     pub fn new(input: R) -> Result<Self, Error> {
         let mut reader = Self { input, position: 0, chain: Checkpoint::default(), next: None };
-        if reader.take(MAGIC.len() as u64)? != MAGIC || reader.take(VERSION_LINE.len() as u64)? != VERSION_LINE {
+        if reader.take(MAGIC.len() as u64)? != MAGIC || !reader.take_known_version()? {
             return Err(Code::Invalid.because("the archive is of a newer format, or its first line is damaged: import it with the relay that wrote it"));
         }
         if reader.read_contents()? != RoomContents::default() {
             return Err(reader.damaged());
         }
         Ok(reader)
+    }
+
+    fn take_known_version(&mut self) -> Result<bool, Error> {
+        let start = self.take(FIRST_VERSION_LINE.len() as u64)?;
+        let Some(rest) = VERSION_LINE.strip_prefix(&start[..]) else { return Ok(start == FIRST_VERSION_LINE) };
+        Ok(self.take(rest.len() as u64)? == rest)
     }
 
     pub fn next_room(&mut self) -> Result<Option<Room>, Error> {
@@ -155,6 +172,9 @@ impl<R: Read> Reader<R> {
                 Record::Version(version) => contents.versions.push(version),
                 Record::Member(member) => contents.members.push(member),
                 Record::Removal(user, at) => drop(contents.removals.insert(user, at)),
+                Record::Schema(schema) => contents.schema = schema,
+                Record::Waiting(update) => contents.waiting.push(update),
+                Record::OldWriters(writers) => contents.old_writers = writers.iter().collect(),
                 Record::Room(heading) => {
                     self.next = Some(heading);
                     return Ok(contents);

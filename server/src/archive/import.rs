@@ -5,6 +5,7 @@ use std::io::{BufReader, Read};
 use std::path::Path;
 
 use bytes::Bytes;
+use coroom_document::integrity::{IdRecord, Source};
 use coroom_document::json::Markers;
 use coroom_document::update;
 use coroom_protocol::{Checkpoint, Code, DEFAULT_TENANT, Error, Limits, RoomName};
@@ -108,7 +109,15 @@ async fn read_document(path: &Path, Target { tenant, room, markers, limits }: Ta
 
 fn merged(updates: Vec<Bytes>, limits: &Limits) -> Result<Bytes, Error> {
     let damaged = |error| Code::Corrupt.because(format!("the file is a damaged Yjs state: {error}"));
-    updates.iter().try_for_each(|part| update::scan(part, limits.nesting).map(drop)).map_err(damaged)?;
+    let mut record = IdRecord::default();
+    for part in &updates {
+        let found = update::scan(part, limits.nesting).map_err(damaged)?;
+        if record.admit(part, &found, Source::Stored)?.has_misfit() {
+            return Err(damaged(
+                Code::Corrupt.because("it contradicts itself, as when two writers have had one client id"),
+            ));
+        }
+    }
     workers::compact(&DocumentState { updates, ..DocumentState::empty(0) }).map_err(damaged)
 }
 
@@ -119,7 +128,7 @@ async fn put(store: &dyn Store, Room { heading, contents }: Room) -> Result<(), 
         return store.import(&key, &new, &contents).await?.then_some(()).ok_or_else(|| taken(&key));
     }
     if let Some(header) = store.create(&key, &new).await? {
-        store.delete(header.id, None).await?;
+        store.delete(header.id, &contents.old_writers, None).await?;
     }
     Ok(())
 }

@@ -103,6 +103,10 @@ pub struct LimitOptions {
     #[arg(long, env = "COROOM_MAX_WORKER_MEMORY")]
     #[arg(value_name = "SIZE", default_value_t = ByteSize(Worker::DEFAULT_MEMORY_BYTES), value_parser = worker_memory)]
     max_worker_memory: ByteSize,
+    /// All open rooms together. By default half of the control group's or the machine's memory
+    #[arg(long, env = "COROOM_MAX_MEMORY")]
+    #[arg(value_name = "SIZE", value_parser = room_memory)]
+    max_memory: Option<ByteSize>,
     /// HTTP heartbeats a minute, for each user
     #[arg(long, env = "COROOM_MAX_HEARTBEAT_RATE")]
     #[arg(value_name = "N", default_value_t = Quotas::default().heartbeats_per_minute)]
@@ -140,6 +144,10 @@ impl LimitOptions {
         Ok(Worker { program, memory_bytes: self.max_worker_memory.as_u64() })
     }
 
+    pub fn max_memory(&self) -> Option<u64> {
+        self.max_memory.map(|size| size.as_u64())
+    }
+
     pub fn quotas(&self) -> Quotas {
         Quotas {
             auth_timeout: self.auth_timeout.into(),
@@ -159,6 +167,10 @@ impl LimitOptions {
             writes_per_minute: self.max_write_rate,
         }
     }
+}
+
+fn room_memory(text: &str) -> Result<ByteSize, &'static str> {
+    text.parse().ok().filter(|&size| size >= ByteSize::mib(1)).ok_or("write a size of 1MiB or more, such as 2GiB")
 }
 
 fn worker_memory(text: &str) -> Result<ByteSize, &'static str> {

@@ -63,7 +63,10 @@ pub fn main() -> ExitCode {
         }
     };
     let result = match arguments.command {
-        Command::Serve(options) => serve::run(*options),
+        Command::Serve(options) => {
+            crate::allocator::tune();
+            serve::run(*options)
+        }
         Command::Token(options) => token::run(options),
         Command::Export(options) => block_on(transfer::export(options)),
         Command::Import(options) => block_on(transfer::import(options)),

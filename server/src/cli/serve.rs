@@ -133,6 +133,7 @@ async fn serve(options: Options, json: bool) -> Result<(), StartError> {
             worker: Some(options.limits.worker().map_err(|cause| {
                 StartError::new(format!("cannot find this program, to start workers from: {cause}"))
             })?),
+            max_memory: options.limits.max_memory(),
             limits: options.limits.limits(),
             quotas: options.limits.quotas(),
         };
@@ -216,6 +217,8 @@ fn serve_metrics(address: SocketAddr, header_timeout: Duration) -> Result<(), St
 #[cfg(unix)]
 fn stop_signal() -> Result<impl Future<Output = ()>, StartError> {
     use tokio::signal::unix::{SignalKind, signal};
+    // A write past a limit on file sizes ends the process unless this is handled. Then it fails as on a full disk.
+    drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw())).map_err(StartError::new)?);
     let (mut terminate, mut interrupt) = (
         signal(SignalKind::terminate()).map_err(StartError::new)?,
         signal(SignalKind::interrupt()).map_err(StartError::new)?,

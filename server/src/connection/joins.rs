@@ -20,7 +20,7 @@ use crate::gate::VerifiedCaller;
 use crate::model::Grant;
 use crate::operations::create_session;
 use crate::outbox::Outbox;
-use crate::room::JoinRequest;
+use crate::room::{ClientKind, JoinRequest};
 use crate::router::Seat;
 use crate::telemetry;
 
@@ -32,6 +32,7 @@ pub struct JoinParams {
     pub state: String,
     /// What the client has of the document. Absent for presence only.
     pub document: Option<SyncRequest>,
+    pub client: ClientKind,
 }
 
 pub struct Joins<'a> {
@@ -120,8 +121,8 @@ impl<'a> Joins<'a> {
         let Some(joined) = self.channels.get_mut(&channel) else { return Ok(()) };
         joined.access = grant.token_access();
         let seat = if Arc::ptr_eq(&caller, &self.caller) {
-            let JoinParams { instance, state, document } = params;
-            let request = JoinRequest { grant, instance, state, document };
+            let JoinParams { instance, state, document, client } = params;
+            let request = JoinRequest { grant, instance, state, document, client };
             self.connections.router.join(request, self.outbox.clone(), channel).instrument(span).await
         } else {
             Err(token_changed())
@@ -204,9 +205,10 @@ impl<'a> Joins<'a> {
         if frame::encode(&join).len() > FRAME_BYTES + limits.presence_bytes as usize {
             return Err(Code::TooLarge.because("the join is too large: shorten its presence state"));
         }
-        let Join { instance, state, credentials, create, document, .. } = join;
+        let Join { instance, state, credentials, create, document, schema, .. } = join;
+        let client = ClientKind { schema, is_stock: false };
         let authorizing = self.reserve(channel, room, credentials, create)?;
-        let (serial, params) = (self.last_serial, JoinParams { instance, state, document });
+        let (serial, params) = (self.last_serial, JoinParams { instance, state, document, client });
         self.pending
             .push(Box::pin(async move { PendingOutcome { channel, serial, authorized: authorizing.await, params } }));
         Ok(())

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use coroom_protocol::frame::{self, Assembler, CONNECTION, Channel, Record};
-use coroom_protocol::message::{DocumentRequest, ToClient, ToRelay, Welcome};
+use coroom_protocol::message::{DocumentRequest, Features, ToClient, ToRelay, Welcome};
 use coroom_protocol::{Code, Error, Limits, VERSION};
 
 use super::Connections;
@@ -95,7 +95,7 @@ impl FrameReader<'_> {
         let identity = self.user.identity();
         let Person { tenant, user, info, .. } = (*identity.person).clone();
         let expires_in_ms = identity.expires_at.map(|at| at.saturating_sub(clock::wall()));
-        let welcome = Welcome { tenant, user, info, expires_in_ms, limits: *self.limits };
+        let welcome = Welcome { tenant, user, info, expires_in_ms, limits: *self.limits, features: Features::ALL };
         self.outbox.send(CONNECTION, ToClient::Welcome(Box::new(welcome)));
     }
 

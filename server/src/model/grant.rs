@@ -87,6 +87,11 @@ impl Grant {
         Code::Deleted.because(format!("{} was deleted", self.room.name))
     }
 
+    /// For a client whose copy is of an earlier room of this name.
+    pub fn replaced(&self) -> Error {
+        Code::Deleted.because(format!("this copy is of a deleted {}: start from an empty Y.Doc", self.room.name))
+    }
+
     /// Keeps the user who changed a secret in the room.
     pub fn carry_over(&mut self, header: &Header) {
         self.session_checked_at = self.session_checked_at.map(|(epoch, _)| (epoch, header.generation));

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use bytes::Bytes;
+use coroom_protocol::message::Schema;
 use coroom_protocol::{Millis, RoomName};
 use serde::{Deserialize, Serialize};
 
-use super::{FencedRoom, LogRow, Member, RoomId, Snapshot, Version, WebhookEvent};
+use super::{FencedRoom, LogRow, Member, OldWriters, RoomId, Snapshot, Version, WebhookEvent};
 
 /// A room's own row: everything about it but its content.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -23,6 +25,9 @@ pub struct Header {
     pub generation: u32,
     /// Users whose tokens and passes from before this time no longer count.
     pub removals: BTreeMap<String, Millis>,
+    pub schema: Schema,
+    /// The revision up to which a repair has reported what it left out.
+    pub repaired: u64,
 }
 
 impl Header {
@@ -65,6 +70,18 @@ pub struct RoomContents {
     pub versions: Vec<Version>,
     pub members: Vec<Member>,
     pub removals: BTreeMap<String, Millis>,
+    pub schema: Schema,
+    /// Updates whose blocks wait for something that they rest on.
+    pub waiting: Vec<Bytes>,
+    pub old_writers: OldWriters,
+}
+
+/// About how many bytes loading a room reads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ContentSize {
+    /// The newest snapshot, and the log after it.
+    pub content: usize,
+    pub waiting: usize,
 }
 
 #[derive(Clone, Debug, Default)]

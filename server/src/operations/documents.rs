@@ -46,6 +46,7 @@ impl Requester {
         let update =
             self.run_task(&grant, Task::Create { json, markers, nesting: self.services.config.limits.nesting }).await?;
         drop(permit);
+        self.create_for(&grant, &update).await?;
         self.submit_first(&grant, update).await
     }
 
@@ -89,14 +90,18 @@ impl Requester {
         stored_revision(self.call(grant, Call::Submit { update, expect: None }).await?)
     }
 
-    /// Gives a room its first content. An admin may use the name of a deleted one.
-    pub(super) async fn submit_first(&self, grant: &Grant, update: Bytes) -> OperationResult<u64> {
+    /// Makes a room that `update` can be the first content of. An admin may use the name of a deleted one.
+    pub(super) async fn create_for(&self, grant: &Grant, update: &Bytes) -> OperationResult<()> {
         self.services.config.limits.check_room(update.len())?;
         let create = Call::Create { session: None, revive: self.caller.identity.admin };
         let existed = self.call(grant, create).await? == Reply::Conflict;
         if existed && revisions::head(&*self.services.store, self.header(grant).await?.id).await? > 0 {
             return Err(has_content());
         }
+        Ok(())
+    }
+
+    pub(super) async fn submit_first(&self, grant: &Grant, update: Bytes) -> OperationResult<u64> {
         stored_revision(self.call(grant, Call::Submit { update, expect: Some(0) }).await?)
     }
 

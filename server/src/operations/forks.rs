@@ -47,6 +47,8 @@ impl Requester {
         } else {
             self.grant(to, Access::Write).await?
         };
+        self.create_for(&target, &update).await?;
+        self.carry_schema(&source, &target).await?;
         let revision = self.submit_first(&target, update).await?;
         Ok(ForkedRoom { revision, pass: target.session().map(|session| session.pass.clone()) })
     }
@@ -59,13 +61,13 @@ impl Requester {
         let (ours, theirs) = (self.state_at(&target, None).await?, self.state_at(&source, None).await?);
         let update = self.run_task(&target, Task::Lacking { ours, theirs }).await?;
         drop(permit);
+        self.carry_schema(&source, &target).await?;
         self.submit(&target, update).await
     }
 
     async fn whole_state(&self, grant: &Grant, revision: Option<u64>) -> Result<Bytes, Error> {
         let _permit = self.work_permit().await?;
         let state = self.state_at(grant, revision).await?;
-        // A fork is the way out of a room with a bad update, so it takes no worker that has met the later revisions.
-        self.services.workers.run(None, Task::Compact(state)).await
+        self.run_task(grant, Task::Compact(state)).await
     }
 }

@@ -10,6 +10,7 @@ mod error;
 mod forks;
 mod health;
 mod history;
+mod integrity;
 mod members;
 mod page;
 mod presence;

@@ -31,9 +31,19 @@ impl Room {
                 let blocking_job = BlockingJob::Amend(seat, Some(grant.person().user.clone()));
                 self.begin(blocking_job, Job::Amend(row, Amendment::SetSecret { hash, pass_key }));
             }
+            (Call::SetSchema(version), Some(row)) => {
+                self.begin(BlockingJob::Amend(seat, None), Job::Amend(row, Amendment::SetSchema(version)))
+            }
+            (Call::RaiseSchema(version), Some(row)) => {
+                self.begin(BlockingJob::Amend(seat, None), Job::Amend(row, Amendment::RaiseSchema(version)))
+            }
+            (Call::Reopen, Some(_)) => {
+                self.shut_down();
+                return Ok(Some(Reply::Done));
+            }
             (Call::Delete, Some(_)) => self.end(Ending::Delete(seat, grant.deleted())),
             // The room is in use, so it needs a row to remember this by.
-            (call @ (Call::Remove { .. } | Call::Delete), None) if !self.is_vacant() => {
+            (call @ (Call::Remove { .. } | Call::SetSchema(_) | Call::Delete), None) if !self.is_vacant() => {
                 self.waiting.push_front((seat, Command::Call(Box::new((grant, call)))));
                 self.begin(BlockingJob::Create(None), Job::Create { session: None, revive: false });
             }

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
+use coroom_document::integrity::Source;
 use coroom_document::update::{self, Scan};
 use coroom_protocol::locks::Intent;
 use coroom_protocol::message::{DocumentNews, SeedPart, ToClient};
-use coroom_protocol::{Access, Code, Error, PeerId};
+use coroom_protocol::{Access, Cause, Code, Error, Millis, PeerId};
 
 use super::log::{Author, Staged};
 use super::{Reply, Room, SeatId};
@@ -14,6 +15,8 @@ use crate::model::{Entry, Grant};
 
 /// With the database down, a room holds back no more broadcasts and lock requests than this.
 const DEFERRED_LIMIT: usize = 1_000;
+/// How long edits may go on arriving that were sent before their client heard of a refusal. They rest on what was refused.
+const IN_FLIGHT_MS: Millis = 2_000;
 
 pub enum Deferred {
     Broadcast { peer: PeerId, event: String },
@@ -60,23 +63,54 @@ impl Room {
         {
             return Ok(Some(Reply::Conflict));
         }
-        self.stage(Author::Caller(caller), grant.person().user.clone(), update)?;
+        let nesting = self.rules.limits.nesting;
+        // A fork is the first revision of its room, and has to read as its source does, whatever that was let store.
+        let is_copy = expect == Some(0) && self.log.as_ref().is_some_and(|log| log.tip().revision == 0);
+        let (found, source) =
+            (update::scan(&update, nesting)?, if is_copy { Source::Stored } else { Source::Door { nesting } });
+        self.stage(Author::Caller(caller), grant.person().user.clone(), update, &found, source)?;
         self.members.note_author(grant.person(), self.now);
         self.deliver_committed(false);
         Ok(None)
     }
 
     fn stage_from(&mut self, id: SeatId, author: Author, update: Bytes) -> Result<(), Error> {
-        let Some(user) = self.seats.get(&id).map(|seat| seat.grant.person().user.clone()) else { return Ok(()) };
-        let last_revision = self.stage(author, user, update)?;
-        self.seats.entry(id).and_modify(|seat| seat.last_revision = last_revision);
+        let (Some(seat), Some(log)) = (self.seats.get(&id), &self.log) else { return Ok(()) };
+        if let Some((_, error)) = seat.contradiction.as_deref().filter(|(until, _)| self.now < *until) {
+            return Err(error.clone());
+        }
+        let (user, client, nesting, before) =
+            (seat.grant.person().user.clone(), seat.client, self.rules.limits.nesting, log.tip());
+        let found = update::scan(&update, nesting)?;
+        let staged = match client.is_stock && log.has_old_writer_among(found.coverage.inserted.client_ids()) {
+            true => Err(seat.grant.replaced()),
+            false => self.stage(author, user, update, &found, Source::Door { nesting }),
+        };
+        let Some(seat) = self.seats.get_mut(&id) else { return Ok(()) };
+        seat.last_revision = staged.inspect_err(|error| {
+            if Cause::Contradiction.is_of(error) || error.code == Code::Deleted {
+                seat.contradiction = Some(Box::new((self.now + IN_FLIGHT_MS, error.clone())));
+            }
+        })?;
+        if seat.last_revision > before.revision && client.schema > self.schema().version {
+            self.log.iter_mut().for_each(|log| log.raise_schema(client.schema));
+            self.schema_rose();
+        }
         self.deliver_committed(false);
         Ok(())
     }
 
-    fn stage(&mut self, author: Author, user: String, update: Bytes) -> Result<u64, Error> {
+    fn stage(
+        &mut self,
+        author: Author,
+        user: String,
+        update: Bytes,
+        found: &Scan,
+        source: Source,
+    ) -> Result<u64, Error> {
         let Some(log) = &mut self.log else { return Err(Code::Unavailable.because("the room is not loaded")) };
-        log.stage(author, Entry { user, at: self.now, update }, &self.rules.limits).map(|()| log.tip().revision)
+        log.stage(author, Entry { user, at: self.now, update }, found, source, &self.rules.limits)
+            .map(|()| log.tip().revision)
     }
 
     /// Answers and passes on what no longer waits for a commit.

@@ -1,11 +1,13 @@
 //! Everything that goes into a [`Room`](super::Room) and comes out of it.
 
 use bytes::Bytes;
-use coroom_protocol::message::{SyncRequest, ToClient, ToRelay};
+use coroom_protocol::message::{SyncRequest, ToClient, ToRelay, is_default, or_default};
 use coroom_protocol::{Access, Checkpoint, Error, Millis};
 use serde::{Deserialize, Serialize};
 
-use crate::model::{DocumentState, FencedRoom, Grant, Header, LogRow, Member, Participant, RoomId, Session};
+use crate::model::{
+    DocumentState, FencedRoom, Grant, Header, LogRow, Member, OldWriters, Participant, RoomId, Session,
+};
 
 /// One join or one call, across the whole cluster.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,6 +44,17 @@ pub struct JoinRequest {
     pub instance: u64,
     pub state: String,
     pub document: Option<SyncRequest>,
+    #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
+    pub client: ClientKind,
+}
+
+/// What a room has to know of a joiner's program.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ClientKind {
+    /// The version of the application's data that it understands.
+    pub schema: u32,
+    /// It is a stock Yjs provider, which cannot say which room of this name its copy is of.
+    pub is_stock: bool,
 }
 
 impl JoinRequest {
@@ -51,7 +64,8 @@ impl JoinRequest {
     }
 }
 
-/// What an operation asks of a room. Each gets one [`Reply`].
+/// What an operation asks of a room. Each gets one [`Reply`]. Nodes of two versions may pass these to each other, so add
+/// at the end.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Call {
     /// `metadata` is absent to keep what is there.
@@ -81,6 +95,10 @@ pub enum Call {
         pass_key: Vec<u8>,
     },
     Delete,
+    SetSchema(u32),
+    RaiseSchema(u32),
+    /// Has the room read afresh.
+    Reopen,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -112,39 +130,70 @@ pub enum Effect {
 pub enum Job {
     /// Claim the room's row, if it has one.
     Open,
-    Load(Header),
+    /// Without a header there is nothing to read, but memory to wait for.
+    Load(Option<Header>),
     /// Gives no header if the name was taken.
     Create {
         session: Option<Session>,
         revive: bool,
     },
     Amend(FencedRoom, Amendment),
-    Append(FencedRoom, LogRow),
+    Append(FencedRoom, LogRow, Option<Box<CommitExtras>>),
     CatchUp {
         seat: SeatId,
         room: RoomId,
         state: DocumentState,
         request: SyncRequest,
+        /// Whether the joiner may be sent revisions as they are stored.
+        may_replay: bool,
     },
-    Compact(FencedRoom, DocumentState),
+    /// With the waiting blocks that the store may have only in what the snapshot replaces.
+    Compact(FencedRoom, DocumentState, Vec<Bytes>),
     RecordMembers(FencedRoom, Vec<Member>),
     Announce(FencedRoom, u64),
     /// Answered by `Ended`.
     Release(FencedRoom, u64),
     /// Answered by `Ended`.
-    Delete(FencedRoom),
+    Delete(Header),
 }
 
 #[derive(Debug)]
 pub enum Amendment {
     Remove { user: String, at: Millis },
     SetSecret { hash: Option<String>, pass_key: Vec<u8> },
+    SetSchema(u32),
+    RaiseSchema(u32),
+}
+
+/// What a commit stores beside its row. Few have any.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct CommitExtras {
+    /// Before the row: what the room's schema has to be at least.
+    pub schema: Option<u32>,
+    /// Before the row: blocks that wait.
+    pub more_waiting: Vec<Bytes>,
+    /// After the row: all the blocks that still wait.
+    pub only_waiting: Option<Vec<Bytes>>,
+}
+
+/// All of a room that its owner keeps in memory.
+#[derive(Debug)]
+pub struct StoredRoom {
+    pub state: DocumentState,
+    pub waiting: Vec<Bytes>,
+    pub old_writers: OldWriters,
+}
+
+impl StoredRoom {
+    pub fn of(state: DocumentState) -> Self {
+        Self { state, waiting: Vec::new(), old_writers: OldWriters::default() }
+    }
 }
 
 #[derive(Debug)]
 pub enum Outcome {
     Opened(Result<Option<Header>, Error>),
-    Loaded(Result<DocumentState, Error>),
+    Loaded(Result<StoredRoom, Error>),
     Created(Result<Option<Header>, Error>),
     Amended(Result<Option<Header>, Error>),
     /// `false`: the store refused the row, so this room's memory no longer matches it.
@@ -163,6 +212,8 @@ pub struct CatchUp {
     pub at: Checkpoint,
     /// The state vector at `at`, when the joiner's checkpoint is not in the log.
     pub reconcile: Option<Bytes>,
+    /// The updates are revisions as they are stored, which an earlier release may not have checked.
+    pub is_replay: bool,
 }
 
 /// For metrics and webhooks.
@@ -182,4 +233,8 @@ pub enum RoomEvent {
     Entered(String),
     /// A user's last peer went.
     Left(String),
+    /// The room was loaded without some blocks that cannot be applied.
+    LeftOutMisfits,
+    /// The room gave up its content, since memory is short.
+    MadeWay,
 }

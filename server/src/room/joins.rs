@@ -1,30 +1,41 @@
 //! Giving a join its seat, and taking seats away.
 
+use coroom_document::update::clients_in;
 use coroom_protocol::message::{Joined, REPLAY_REVISIONS, ToClient};
 use coroom_protocol::{Access, Code, Error};
 
 use super::{CatchUp, Effect, Job, JoinRequest, Room, Seat, SeatId};
 
 impl Room {
-    pub(super) fn join(&mut self, seat: SeatId, join: Box<JoinRequest>) -> Result<(), Error> {
+    pub(super) fn join(&mut self, seat: SeatId, join: Box<JoinRequest>, may_replay: bool) -> Result<(), Error> {
+        self.check_schema(&join)?;
         let (Some(request), Some(log)) = (join.wanted_content(), &self.log) else {
             return self.add_seat(seat, &join, None);
         };
+        if join.client.is_stock
+            && log.has_old_writer_among(clients_in(&request.state_vector).unwrap_or_default().into_iter())
+        {
+            return Err(join.grant.replaced());
+        }
         let head = log.head();
         let ready = match request.since {
             Some(since) if since.epoch != head.epoch => return Err(join.grant.deleted()),
             Some(since) if head.revision.saturating_sub(since.revision) <= REPLAY_REVISIONS && log.has(since) => {
-                CatchUp { updates: Vec::new(), at: since, reconcile: None }
+                CatchUp { updates: Vec::new(), at: since, reconcile: None, is_replay: false }
             }
-            None if request.state_vector.len() <= 1 => {
-                CatchUp { updates: vec![log.snapshot().1.clone()], at: log.snapshot().0, reconcile: None }
-            }
+            None if request.state_vector.len() <= 1 => CatchUp {
+                updates: vec![log.snapshot().1.clone()],
+                at: log.snapshot().0,
+                reconcile: None,
+                is_replay: false,
+            },
             _ => {
                 let job = Job::CatchUp {
                     seat,
                     room: self.header.as_ref().map_or(0, |header| header.id),
                     state: log.state(),
                     request: request.clone(),
+                    may_replay,
                 };
                 self.effects.push(Effect::Run(job));
                 self.catching_up.insert(seat, join);
@@ -38,11 +49,13 @@ impl Room {
         let Some(join) = self.catching_up.remove(&seat) else { return };
         let seated = result.and_then(|ready| {
             self.header.as_ref().map_or(Ok(()), |header| join.grant.check_against(header))?;
+            self.check_schema(&join)?;
+            let is_unsafe = ready.is_replay && self.log.as_mut().is_some_and(|log| !log.bears(&ready.updates));
             // A snapshot made meanwhile may have taken away the entries that were to follow.
-            if self.log.as_ref().is_some_and(|log| log.has(ready.at)) {
+            if !is_unsafe && self.log.as_ref().is_some_and(|log| log.has(ready.at)) {
                 self.add_seat(seat, &join, Some(ready))
             } else {
-                self.join(seat, join)
+                self.join(seat, join, !is_unsafe)
             }
         });
         if let Err(error) = seated {
@@ -51,7 +64,7 @@ impl Room {
     }
 
     fn add_seat(&mut self, id: SeatId, join: &JoinRequest, content: Option<CatchUp>) -> Result<(), Error> {
-        let JoinRequest { grant, instance, state, .. } = join;
+        let JoinRequest { grant, instance, state, client, .. } = join;
         let state = self.read_state(state.clone())?;
         let same = |seat: &Seat| seat.instance == *instance && seat.grant.person().user == grant.person().user;
         let earlier = self
@@ -83,13 +96,22 @@ impl Room {
         let last_revision = self.log.as_ref().map_or(0, |log| log.tip().revision);
         self.seats.insert(
             id,
-            Seat { grant: grant.clone(), peer, instance: *instance, document: content.is_some(), last_revision },
+            Seat {
+                grant: grant.clone(),
+                peer,
+                instance: *instance,
+                document: content.is_some(),
+                last_revision,
+                client: *client,
+                contradiction: None,
+            },
         );
         let joined = Joined {
             peer,
             access: grant.access(),
             peers: self.peers_seen_by(grant.person()),
             session: grant.session().cloned(),
+            schema: self.schema(),
         };
         self.send(id, ToClient::Joined(Box::new(joined)));
         if let Some((content, request)) = content.zip(join.document.as_ref()) {

@@ -4,7 +4,7 @@ use coroom_protocol::message::ToClient;
 use coroom_protocol::{Code, Error, Millis};
 
 use super::log::Log;
-use super::{Command, Effect, Job, Outcome, Reply, Room, SeatId};
+use super::{Command, Effect, Job, Outcome, Reply, Room, RoomEvent, SeatId};
 use crate::model::{FencedRoom, Header};
 
 /// A job that joins and calls wait behind.
@@ -70,6 +70,42 @@ impl Room {
         self.finish(false, &reopening());
     }
 
+    /// Whether it holds memory that nobody is using, and that has nothing in it which the store lacks.
+    pub fn can_make_way(&self) -> bool {
+        let is_at_rest = self.lifecycle.phase == Phase::Open
+            && self.is_settled()
+            && self.waiting.is_empty()
+            && self.catching_up.is_empty()
+            && !self.schedule.snapshots.is_running();
+        // A crowded room stops at its first seat.
+        is_at_rest && !self.seats.values().any(|seat| seat.document) && (self.can_close_now() || self.can_unload())
+    }
+
+    /// Ends the room without a snapshot. One that people are present in only drops its content.
+    pub fn make_way(&mut self) {
+        if !self.can_make_way() {
+            return;
+        }
+        self.effects.push(Effect::Event(RoomEvent::MadeWay));
+        if self.can_close_now() {
+            self.shut_down();
+        }
+        if self.can_unload() {
+            let (schema, head) = (self.schema(), self.log.take().map_or(0, |log| log.head().revision));
+            self.header.iter_mut().for_each(|header| (header.schema, header.announced) = (schema, head));
+        }
+    }
+
+    fn can_close_now(&self) -> bool {
+        self.lifecycle.vacant_since.is_some() && self.is_vacant() && !self.locks.may_be_held(self.now)
+    }
+
+    /// Webhooks are told of edits by what the log has.
+    fn can_unload(&self) -> bool {
+        let announced = self.header.as_ref().map_or(0, |header| header.announced);
+        self.log.as_ref().is_some_and(|log| self.rules.announce_after.is_none() || log.head().revision <= announced)
+    }
+
     /// An ending room takes no more commands. They belong to the next one of its name.
     pub fn is_ending(&self) -> bool {
         !matches!(self.lifecycle.phase, Phase::New | Phase::Open)
@@ -126,14 +162,17 @@ impl Room {
         self.locks.reserve_until(self.lifecycle.reserve_locks_until);
         // The last owner may have died before telling webhooks of its last edits.
         if self.rules.announce_after.is_some() {
-            self.begin(BlockingJob::Load, Job::Load(header));
+            self.begin(BlockingJob::Load, Job::Load(Some(header)));
         }
     }
 
-    fn loaded(&mut self, result: Result<Log, Error>) {
+    fn loaded(&mut self, result: Result<(Log, bool), Error>) {
         self.lifecycle.blocking_job = None;
         match result {
-            Ok(log) => self.log = Some(log),
+            Ok((log, has_misfit)) => {
+                self.log = Some(log);
+                self.effects.extend(has_misfit.then_some(Effect::Event(RoomEvent::LeftOutMisfits)));
+            }
             Err(error) => self.refuse_waiting(&error, Command::needs_document),
         }
     }
@@ -162,8 +201,16 @@ impl Room {
         let Some(header) = header else { return self.abandon() };
         let kept = self.seats.values_mut().filter(|seat| Some(&seat.grant.person().user) == stays.as_ref());
         kept.for_each(|seat| seat.grant.carry_over(&header));
+        let before = self.schema();
+        let is_reset = header.schema.resets != before.resets;
         self.header = Some(header);
         self.evict();
+        if is_reset {
+            // Every client learns of that by joining again.
+            self.shut_down();
+        } else if self.schema() != before {
+            self.schema_rose();
+        }
     }
 
     fn ended(&mut self, result: Result<(), Error>) {
@@ -262,7 +309,7 @@ impl Room {
 
     fn release_or_delete(&mut self) {
         let job = match (&self.lifecycle.ending, self.row()) {
-            (Some(Ending::Delete(..)), Some(row)) => Job::Delete(row),
+            (Some(Ending::Delete(..)), Some(_)) => Job::Delete(self.header.clone().unwrap_or_default()),
             // The row stays marked as open, which tells the next owner to wait for the holders.
             (_, Some(_)) if self.locks.may_be_held(self.now) => return self.abandon(),
             (_, Some(row)) => {

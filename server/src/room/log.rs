@@ -3,12 +3,14 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use coroom_document::update::{Scan, scan, scan_stored};
+use coroom_document::integrity::Source;
+use coroom_document::update::{Scan, has_insertions, scan};
 use coroom_protocol::{Checkpoint, Code, Error, Limits, varint};
 
-use super::SeatId;
 use super::summary::Summary;
-use crate::model::{DocumentState, Entry, LogRow};
+use super::withheld::Withheld;
+use super::{CommitExtras, SeatId, StoredRoom};
+use crate::model::{DocumentState, Entry, LogRow, OldWriters};
 
 /// What applying one update costs a joiner, counted in bytes of snapshot.
 const UPDATE_WEIGHT: usize = 16;
@@ -17,6 +19,7 @@ const STAGED_BYTES: usize = 8 << 20;
 /// The memory of one staged item beside its update.
 const STAGED_OVERHEAD: usize = 128;
 
+#[derive(Default)]
 pub struct Log {
     snapshot_at: Checkpoint,
     snapshot: Bytes,
@@ -32,6 +35,13 @@ pub struct Log {
     tip: Checkpoint,
     /// Of everything up to `tip`.
     summary: Summary,
+    withheld: Withheld,
+    old_writers: OldWriters,
+    /// The highest schema of any edit's author, since the log was loaded.
+    raised_schema: u32,
+    /// What the next commit has to store beside its row, and then the running one.
+    next_extras: CommitExtras,
+    running_extras: Option<Box<CommitExtras>>,
     /// An edit was turned away that might fit after a snapshot.
     pub may_be_full: bool,
 }
@@ -65,31 +75,29 @@ impl Staged {
 }
 
 impl Log {
-    pub fn load(state: DocumentState) -> Result<Self, Error> {
-        let mut summary = Summary::default();
-        for part in state.parts() {
-            let found = scan_stored(part)
-                .map_err(|error| Code::Corrupt.because(format!("the stored room is damaged: {error}")))?;
-            summary.add(found);
-        }
+    /// Gives also whether blocks were left out that cannot be applied. The log holds updates as readers are to get them,
+    /// and the checksums of what is stored.
+    pub fn load(StoredRoom { state, waiting, old_writers }: StoredRoom) -> Result<(Self, bool), Error> {
         let DocumentState { snapshot_at, snapshot, updates, at: tip } = state;
-        let (tail, marks, staged) = Default::default();
-        let mut log = Self {
-            snapshot_at,
-            snapshot,
-            tail,
-            marks,
-            staged,
-            staged_bytes: 0,
-            committing: 0,
-            tip,
-            summary,
-            may_be_full: false,
-        };
+        let mut log = Self { snapshot_at, tip, old_writers, ..Self::default() };
+        let admitted = log.summary.add_stored(&snapshot)?;
+        let mut has_misfit = admitted.has_misfit();
+        log.snapshot = admitted.rewritten.map_or(snapshot, Bytes::from);
         for update in &updates {
-            log.extend_tail(log.head().after(update), update);
+            let admitted = log.summary.add_stored(update)?;
+            has_misfit |= admitted.has_misfit();
+            log.extend_tail(log.head().after(update), &admitted.update(update));
         }
-        Ok(log)
+        // Release 0.1.0 kept blocks that wait in the log and the snapshots.
+        if let Some(update) = log.summary.record().waiting() {
+            log.withheld.add(update.into());
+        }
+        for update in waiting {
+            log.summary.add_waiting(&update)?;
+            log.withheld.note_saved(update);
+        }
+        log.summary.measure();
+        Ok((log, has_misfit))
     }
 
     /// The newest committed revision.
@@ -114,7 +122,7 @@ impl Log {
 
     /// For a revision that the log [`has`](Self::has).
     pub fn tail_after(&self, revision: u64) -> &[u8] {
-        &self.tail[self.offset((revision - self.snapshot_at.revision) as usize)..]
+        &self.tail[offset(&self.marks, (revision - self.snapshot_at.revision) as usize)..]
     }
 
     /// The committed content.
@@ -126,7 +134,43 @@ impl Log {
 
     /// An upper bound on the state's size, exact after a snapshot.
     pub fn size(&self) -> usize {
-        self.snapshot.len() + self.tail.len() + self.staged_bytes - self.staged.len() * STAGED_OVERHEAD
+        let staged = self.staged_bytes - self.staged.len() * STAGED_OVERHEAD;
+        self.snapshot.len() + self.tail.len() + staged + self.summary.record().waiting_bytes()
+    }
+
+    /// About how many bytes it holds. A snapshot that is being made has a copy of the tail.
+    pub fn memory(&self, is_snapshot_running: bool) -> usize {
+        let tail =
+            self.tail.capacity() + size_of_val(&self.marks[..]) + if is_snapshot_running { self.tail.len() } else { 0 };
+        self.snapshot.len()
+            + tail
+            + self.staged_bytes
+            + self.summary.memory()
+            + self.old_writers.len() * size_of::<u64>()
+    }
+
+    pub fn raised_schema(&self) -> u32 {
+        self.raised_schema
+    }
+
+    /// For an edit that has just been staged.
+    pub fn raise_schema(&mut self, version: u32) {
+        (self.raised_schema, self.next_extras.schema) = (version, Some(version));
+    }
+
+    /// Whether one of these clients wrote in a deleted room of this name, and not in this one.
+    pub fn has_old_writer_among(&self, mut clients: impl Iterator<Item = u64>) -> bool {
+        !self.old_writers.is_empty()
+            && clients.any(|client| self.old_writers.contains(client) && !self.summary.has_writer(client))
+    }
+
+    /// Whether a page that checks nothing could be given these stored revisions.
+    pub fn bears(&mut self, updates: &[Bytes]) -> bool {
+        self.summary.bears(updates)
+    }
+
+    pub fn unsaved_waiting(&self) -> &[Bytes] {
+        self.withheld.unsaved()
     }
 
     /// What the tail costs a joiner, in bytes of snapshot.
@@ -142,18 +186,36 @@ impl Log {
         self.summary.has_had_key(key)
     }
 
-    /// Gives the update the next revision, unless it adds nothing.
-    pub fn stage(&mut self, author: Author, entry: Entry, limits: &Limits) -> Result<(), Error> {
+    /// Gives the update, of which `found` is the scan, the next revision, unless it adds nothing. What is stored is the
+    /// update as readers are to get it.
+    pub fn stage(
+        &mut self,
+        author: Author,
+        mut entry: Entry,
+        found: &Scan,
+        source: Source,
+        limits: &Limits,
+    ) -> Result<(), Error> {
         if self.staged_bytes >= STAGED_BYTES {
             return Err(Code::Unavailable.because("the relay's database is behind: the edit will be sent again"));
         }
-        let found = scan(&entry.update, limits.nesting)?;
-        let adds_something = !self.summary.covers(&found);
+        let mut adds_something = !self.summary.covers(found);
         if adds_something {
-            self.check_size(&entry.update, &found, limits)?;
-            let staged = self.staged.iter().filter_map(|staged| Some(&staged.entry.as_ref()?.update[..]));
-            let earlier = std::iter::once(&self.snapshot[..]).chain(updates_in(&self.tail)).chain(staged);
-            self.summary.admit(&entry.update, found, limits.nesting, earlier)?;
+            self.check_size(&entry.update, found, limits)?;
+        }
+        let staged = self.staged.iter().rev().filter_map(|staged| Some(&staged.entry.as_ref()?.update[..]));
+        let tail =
+            (0..self.marks.len()).rev().flat_map(|index| updates_in(&self.tail[offset(&self.marks, index)..]).next());
+        let earlier = self.withheld.latest().chain(staged).chain(tail).chain([&self.snapshot[..]]);
+        let admitted = self.summary.admit(&entry.update, found, source, earlier)?;
+        if let Some(update) = admitted.withheld {
+            self.withheld.add(update.into());
+        }
+        if let Some(update) = admitted.rewritten {
+            adds_something |= has_insertions(&update);
+            entry.update = update.into();
+        }
+        if adds_something {
             self.tip = self.tip.after(&entry.update);
         }
         let staged = Staged { author, at: self.tip, entry: adds_something.then_some(entry) };
@@ -179,13 +241,16 @@ impl Log {
     }
 
     /// The row for all that is staged. After a failure it is the same row again, so the store can tell a repeat.
-    pub fn begin_commit(&mut self) -> Option<LogRow> {
-        if self.committing == 0 {
+    pub fn begin_commit(&mut self) -> Option<(LogRow, Option<Box<CommitExtras>>)> {
+        if self.committing == 0 && !self.staged.is_empty() {
             self.committing = self.staged.len();
+            let mut extras = std::mem::take(&mut self.next_extras);
+            (extras.more_waiting, extras.only_waiting) = self.withheld.take_writes(self.summary.record());
+            self.running_extras = (extras != CommitExtras::default()).then(|| Box::new(extras));
         }
         let entries: Vec<Entry> =
             self.staged.iter().take(self.committing).filter_map(|staged| staged.entry.clone()).collect();
-        (!entries.is_empty()).then(|| LogRow::loose(self.head(), &entries))
+        (!entries.is_empty()).then(|| (LogRow::loose(self.head(), &entries), self.running_extras.clone()))
     }
 
     /// Takes the next item that needs no more waiting: one of the commit that has just ended, or a bare answer.
@@ -207,11 +272,14 @@ impl Log {
             return;
         }
         let covered = (at.revision - self.snapshot_at.revision) as usize;
-        let offset = self.offset(covered);
+        let offset = offset(&self.marks, covered);
         self.tail = self.tail[offset..].to_vec();
         self.marks = self.marks[covered..].iter().map(|&(end, checksum)| (end - offset, checksum)).collect();
+        let has_shrunk = snapshot.len() < self.snapshot.len();
         (self.snapshot_at, self.snapshot) = (at, snapshot);
-        self.summary.forget_nesting();
+        let staged = self.staged.iter().filter_map(|staged| Some(&staged.entry.as_ref()?.update[..]));
+        self.summary
+            .follow_snapshot(has_shrunk, [&self.snapshot[..]].into_iter().chain(updates_in(&self.tail)).chain(staged));
     }
 
     fn extend_tail(&mut self, at: Checkpoint, update: &[u8]) {
@@ -223,10 +291,11 @@ impl Log {
         let checksum = self.marks[..updates].last().map_or(self.snapshot_at.checksum, |mark| mark.1);
         Checkpoint { revision: self.snapshot_at.revision + updates as u64, checksum, ..self.snapshot_at }
     }
+}
 
-    fn offset(&self, updates: usize) -> usize {
-        self.marks[..updates].last().map_or(0, |mark| mark.0)
-    }
+/// Where so many updates end in the tail.
+fn offset(marks: &[(usize, u64)], updates: usize) -> usize {
+    marks[..updates].last().map_or(0, |mark| mark.0)
 }
 
 fn updates_in(mut tail: &[u8]) -> impl Iterator<Item = &[u8]> {

@@ -11,12 +11,13 @@ mod leases;
 mod lifecycle;
 mod log;
 mod members;
-pub mod nesting;
 mod presence;
 mod schedule;
+mod schema;
 mod summary;
 mod transfer;
 mod waiting;
+mod withheld;
 mod writes;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -25,6 +26,8 @@ use std::sync::Arc;
 use coroom_protocol::message::{DocumentNews, DocumentRequest, ToClient, ToRelay};
 use coroom_protocol::{Access, Code, Error, Limits, Millis, PeerId};
 pub use io::*;
+#[cfg(any(test, fuzzing))]
+pub use log::{Author, Log};
 
 use crate::auth::VisibilityPolicy;
 use crate::model::{Grant, Header, Person};
@@ -70,6 +73,9 @@ struct Seat {
     document: bool,
     /// The revision that this seat's edits so far will have reached.
     last_revision: u64,
+    client: ClientKind,
+    /// An edit has contradicted the room. Those that were sent behind it are refused too, until this time.
+    contradiction: Option<Box<(Millis, Error)>>,
 }
 
 impl Room {
@@ -134,6 +140,15 @@ impl Room {
     /// Whether a join would be served from memory.
     pub fn is_warm(&self) -> bool {
         self.log.is_some()
+    }
+
+    /// About how many bytes it holds.
+    pub fn memory(&self) -> usize {
+        // The task, its inbox and the room's tables. A seat's share is with its presence state.
+        const ROOM_BYTES: usize = 12 << 10;
+        const SEAT_BYTES: usize = 1 << 10;
+        let content = self.log.as_ref().map_or(0, |log| log.memory(self.schedule.snapshots.is_running()));
+        ROOM_BYTES + self.seats.len() * SEAT_BYTES + content
     }
 
     fn receive(&mut self, id: SeatId, message: ToRelay) -> Result<(), Error> {

@@ -4,9 +4,7 @@ use coroom_protocol::Error;
 use coroom_protocol::message::ToClient;
 
 use super::lifecycle::BlockingJob;
-use super::log::Log;
 use super::{Call, Command, Job, Room};
-use crate::model::DocumentState;
 
 impl Room {
     /// Serves joins and calls in order, for as long as nothing has to be read or written first.
@@ -15,14 +13,11 @@ impl Room {
             let Some((seat, command)) = self.waiting.pop_front() else { return };
             let admitted = self.admits(&command);
             if admitted.is_ok() && command.needs_document() && self.log.is_none() {
-                if let Some(header) = self.header.clone() {
-                    self.waiting.push_front((seat, command));
-                    return self.begin(BlockingJob::Load, Job::Load(header));
-                }
-                self.log = Log::load(DocumentState::empty(0)).ok();
+                self.waiting.push_front((seat, command));
+                return self.begin(BlockingJob::Load, Job::Load(self.header.clone()));
             }
             let served = match command {
-                Command::Join(join) => admitted.and_then(|()| self.join(seat, join)).map_err(ToClient::Closed),
+                Command::Join(join) => admitted.and_then(|()| self.join(seat, join, true)).map_err(ToClient::Closed),
                 Command::Call(call) => {
                     if let Some(reply) = admitted.and_then(|()| self.call(seat, call.0, call.1)).transpose() {
                         self.reply(seat, reply);

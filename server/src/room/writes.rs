@@ -29,15 +29,15 @@ impl Room {
         let snapshot_is_due = self.snapshot_due_at().is_some_and(|at| at <= now);
         let Some(log) = &mut self.log else { return };
         if self.schedule.commits.may_start(now)
-            && let Some(batch) = log.begin_commit()
+            && let Some((batch, extras)) = log.begin_commit()
         {
             self.schedule.commits.start();
-            self.effects.push(Effect::Run(Job::Append(row, batch)));
+            self.effects.push(Effect::Run(Job::Append(row, batch, extras)));
         }
         if snapshot_is_due {
             self.schedule.snapshots.start();
             log.may_be_full = false;
-            self.effects.push(Effect::Run(Job::Compact(row, log.state())));
+            self.effects.push(Effect::Run(Job::Compact(row, log.state(), log.unsaved_waiting().to_vec())));
         }
         let head = log.head().revision;
         if let Some(delay) = self.rules.announce_after

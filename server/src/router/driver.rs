@@ -83,6 +83,8 @@ impl<'a> Driver<'a> {
         let mut timer = std::pin::pin!(tokio::time::sleep_until(clock::instant(Millis::MAX)));
         let (mut timer_at, mut committed) = (Millis::MAX, false);
         let (mut stopping, mut lost) = (std::pin::pin!(shared.stopping.cancelled()), std::pin::pin!(lease.lost()));
+        let mut memory = shared.jobs.memory.share();
+        let memory_is_short = memory.asked();
         self.accept(&mut room, first);
         loop {
             let now = clock::now();
@@ -115,6 +117,7 @@ impl<'a> Driver<'a> {
             if let Some(clean) = room.ended_cleanly() {
                 return clean;
             }
+            memory.report(room.memory(), room.can_make_way());
             // An early wake-up is harmless, and cheaper than moving the timer for every edit.
             if let Some(at) = room.deadline().into_iter().chain(next_delivery).min().filter(|&at| at < timer_at) {
                 timer_at = at;
@@ -138,6 +141,10 @@ impl<'a> Driver<'a> {
                     timer.as_mut().reset(clock::instant(timer_at));
                 }
                 () = &mut stopping, if !room.is_ending() => room.shut_down(),
+                () = memory_is_short.notified(), if memory.is_idle() => {
+                    room.make_way();
+                    memory.answer(room.memory(), room.is_ending());
+                }
                 () = &mut lost => {}
             }
         }

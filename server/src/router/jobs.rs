@@ -10,9 +10,9 @@ use futures_util::future::BoxFuture;
 use tokio::sync::Semaphore;
 use tracing::{Instrument, Span};
 
-use super::Committer;
-use crate::model::{DocumentState, FencedRoom, Header, Keep, LogRow, NEWEST, NewRoom, RoomId, RoomKey, Session};
-use crate::room::{Amendment, CatchUp, Job, Outcome};
+use super::{Committer, MemoryBudget, loading};
+use crate::model::{DocumentState, FencedRoom, Header, Keep, LogRow, NewRoom, RoomId, RoomKey, Session};
+use crate::room::{Amendment, CatchUp, CommitExtras, Job, Outcome};
 use crate::store::{Store, StoreError, StoreResult, revisions};
 use crate::webhooks::{EventKind, Webhooks};
 use crate::workers::{self, Task, TenantWorkQueue, Workers};
@@ -32,13 +32,14 @@ pub struct Jobs {
     pub snapshot_permits: Semaphore,
     pub webhooks: Option<Arc<Webhooks>>,
     pub history: Millis,
+    pub memory: Arc<MemoryBudget>,
 }
 
 impl Jobs {
     pub fn start<'a>(&'a self, key: &'a RoomKey, job: Job, span: Span) -> BoxFuture<'a, Outcome> {
         match job {
             // The future that can do any job takes kilobytes, and this one comes with every edit.
-            Job::Append(room, row) => Box::pin(self.append(room, row).instrument(span)),
+            Job::Append(room, row, None) => Box::pin(self.append(room, row).instrument(span)),
             job => Box::pin(self.run(key, job).instrument(span)),
         }
     }
@@ -50,10 +51,12 @@ impl Jobs {
     async fn run(&self, key: &RoomKey, job: Job) -> Outcome {
         let store = &*self.store;
         match job {
-            Job::Append(room, row) => self.append(room, row).await,
+            Job::Append(room, row, extras) => {
+                Outcome::Appended(self.append_with(room, row, *extras.unwrap_or_default()).await)
+            }
             Job::Open => Outcome::Opened(within(QUERY_TIMEOUT, store.claim(key, clock::now())).await),
             Job::Load(header) => {
-                Outcome::Loaded(within(WHOLE_ROOM_TIMEOUT, revisions::state(store, &header, NEWEST)).await)
+                Outcome::Loaded(within(WHOLE_ROOM_TIMEOUT, loading::load(store, &self.memory, header)).await)
             }
             Job::Create { session, revive } => {
                 Outcome::Created(within(QUERY_TIMEOUT, self.create(key, session, revive)).await)
@@ -61,12 +64,13 @@ impl Jobs {
             Job::Amend(room, amendment) => {
                 Outcome::Amended(within(QUERY_TIMEOUT, self.amend(key, room, amendment)).await)
             }
-            Job::CatchUp { seat, room, state, request } => {
-                Outcome::CaughtUp(seat, within(WHOLE_ROOM_TIMEOUT, self.catch_up(key, room, state, request)).await)
-            }
-            Job::Compact(room, state) => {
+            Job::CatchUp { seat, room, state, request, may_replay } => Outcome::CaughtUp(
+                seat,
+                within(WHOLE_ROOM_TIMEOUT, self.catch_up(key, room, state, request, may_replay)).await,
+            ),
+            Job::Compact(room, state, waiting) => {
                 let _permit = self.snapshot_permits.acquire().await;
-                let result = within(WHOLE_ROOM_TIMEOUT, self.compact(key, room, state)).await;
+                let result = within(WHOLE_ROOM_TIMEOUT, self.compact(key, room, state, &waiting)).await;
                 Outcome::Compacted(result.inspect_err(|error| {
                     let (tenant, name) = (key.tenant.as_str(), key.name.to_string());
                     tracing::warn!(room = room.id, tenant, name, %error, "no snapshot was made; the log is kept");
@@ -79,15 +83,33 @@ impl Jobs {
                 Outcome::Announced(within(QUERY_TIMEOUT, self.announce(key, room, revision)).await)
             }
             Job::Release(room, revision) => Outcome::Ended(within(QUERY_TIMEOUT, store.release(room, revision)).await),
-            Job::Delete(room) => {
-                let event = self.webhooks.as_ref().map(|_| EventKind::Deleted.event(key));
-                Outcome::Ended(
-                    within(WHOLE_ROOM_TIMEOUT, store.delete(room.id, event.as_ref()))
-                        .await
-                        .inspect(|()| self.wake_webhooks()),
-                )
-            }
+            Job::Delete(header) => Outcome::Ended(within(WHOLE_ROOM_TIMEOUT, self.delete(key, &header)).await),
         }
+    }
+
+    /// What the row's edits rest on is stored first, so that a crash in between loses nothing that was acknowledged.
+    async fn append_with(&self, room: FencedRoom, row: LogRow, extras: CommitExtras) -> Result<bool, Error> {
+        let CommitExtras { schema, more_waiting, only_waiting } = extras;
+        if let Some(version) = schema {
+            within(QUERY_TIMEOUT, self.store.raise_schema(room, version)).await?;
+        }
+        if !more_waiting.is_empty() {
+            within(WHOLE_ROOM_TIMEOUT, self.store.add_waiting(room, &more_waiting)).await?;
+        }
+        let is_taken = self.committer.append(room, row).await?;
+        if let Some(waiting) = only_waiting.filter(|_| is_taken) {
+            // Rows that stay behind do no harm, and go with the next try.
+            let _ = within(WHOLE_ROOM_TIMEOUT, self.store.replace_waiting(room, &waiting)).await;
+        }
+        Ok(is_taken)
+    }
+
+    async fn delete(&self, key: &RoomKey, header: &Header) -> Result<(), Error> {
+        let old_writers = loading::writers_ever(&*self.store, header).await?;
+        let event = self.webhooks.as_ref().map(|_| EventKind::Deleted.event(key));
+        self.store.delete(header.id, &old_writers, event.as_ref()).await?;
+        self.wake_webhooks();
+        Ok(())
     }
 
     async fn create(&self, key: &RoomKey, session: Option<Session>, revive: bool) -> StoreResult<Option<Header>> {
@@ -104,6 +126,8 @@ impl Jobs {
             Amendment::SetSecret { hash, pass_key } => {
                 self.store.set_secret(room.id, hash.as_deref(), &pass_key).await?
             }
+            Amendment::SetSchema(version) => self.store.set_schema(room.id, version).await?,
+            Amendment::RaiseSchema(version) => self.store.raise_schema(room, version).await?,
         }
         self.store.header(key).await
     }
@@ -123,7 +147,11 @@ impl Jobs {
         key: &RoomKey,
         room: FencedRoom,
         state: DocumentState,
+        waiting: &[Bytes],
     ) -> Result<(Checkpoint, Bytes), Error> {
+        if !waiting.is_empty() {
+            self.store.add_waiting(room, waiting).await?;
+        }
         let at = state.at;
         let snapshot = history::snapshot_at(&self.workers, Some(key), state, Keep::Shortcut).await?;
         self.store.save_snapshot(room.id, &snapshot).await?;
@@ -139,11 +167,12 @@ impl Jobs {
         room: RoomId,
         state: DocumentState,
         request: SyncRequest,
+        may_replay: bool,
     ) -> Result<CatchUp, Error> {
         let at = state.at;
         let mut known = false;
         if let Some(since) = request.since.filter(|since| since.revision < at.revision) {
-            let near = at.revision - since.revision <= REPLAY_REVISIONS;
+            let near = may_replay && at.revision - since.revision <= REPLAY_REVISIONS;
             let until = if near { at.revision } else { since.revision + 1 };
             let entries = revisions::entries_after(&*self.store, room, since, until).await;
             let entries = entries.or_else(|error| if error.code == Code::Corrupt { Ok(None) } else { Err(error) })?;
@@ -154,6 +183,7 @@ impl Jobs {
                     updates: entries.into_iter().map(|entry| entry.update).collect(),
                     at,
                     reconcile: None,
+                    is_replay: true,
                 });
             }
         }
@@ -173,7 +203,7 @@ impl CatchUp {
     /// `known` is whether the joiner's checkpoint is in the log.
     pub fn by_diff(state: &DocumentState, updates: Vec<Bytes>, known: bool) -> Result<Self, Error> {
         let reconcile = if known { None } else { Some(workers::coverage(state)?.state_vector().into()) };
-        Ok(Self { updates, at: state.at, reconcile })
+        Ok(Self { updates, at: state.at, reconcile, is_replay: false })
     }
 }
 

@@ -6,6 +6,8 @@ mod delivery;
 mod driver;
 mod inbox;
 mod jobs;
+mod loading;
+mod memory;
 mod seat;
 mod sink;
 
@@ -21,6 +23,7 @@ use coroom_protocol::locks::MAX_TTL_MS;
 use coroom_protocol::{Code, Error, Millis};
 use inbox::{Envelope, LocalSeat};
 pub use jobs::Jobs;
+pub use memory::MemoryBudget;
 use parking_lot::Mutex;
 pub use seat::Seat;
 use sink::Sink;

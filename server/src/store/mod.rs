@@ -14,6 +14,7 @@ mod snapshots;
 mod sqlite;
 mod statuses;
 mod versions;
+mod waiting;
 
 use std::sync::Arc;
 
@@ -26,10 +27,20 @@ pub use rooms::RoomStore;
 pub use snapshots::SnapshotStore;
 pub use statuses::StatusStore;
 pub use versions::VersionStore;
+pub use waiting::WaitingStore;
 
 /// Every subject together. A user of one subject takes only that trait.
 pub trait Store:
-    Database + RoomStore + LogStore + SnapshotStore + VersionStore + MemberStore + StatusStore + EventStore + 'static
+    Database
+    + RoomStore
+    + LogStore
+    + SnapshotStore
+    + WaitingStore
+    + VersionStore
+    + MemberStore
+    + StatusStore
+    + EventStore
+    + 'static
 {
 }
 
@@ -38,6 +49,7 @@ impl<T> Store for T where
         + RoomStore
         + LogStore
         + SnapshotStore
+        + WaitingStore
         + VersionStore
         + MemberStore
         + StatusStore

@@ -4,12 +4,14 @@ use async_trait::async_trait;
 use coroom_protocol::Millis;
 
 use super::StoreResult;
-use crate::model::{RoomId, Snapshot};
+use crate::model::{ContentSize, RoomId, Snapshot};
 
 #[async_trait]
 pub trait SnapshotStore: Send + Sync {
     /// The newest snapshot at or before a revision.
     async fn snapshot(&self, room: RoomId, at_most: u64) -> StoreResult<Option<Snapshot>>;
+
+    async fn content_size(&self, room: RoomId) -> StoreResult<ContentSize>;
 
     /// Oldest first.
     async fn snapshot_revisions(&self, room: RoomId) -> StoreResult<Vec<u64>>;

@@ -70,6 +70,12 @@ pub fn install_metrics() -> Result<PrometheusHandle, StartError> {
     let handle = builder.and_then(PrometheusBuilder::install_recorder).map_err(StartError::new)?;
     metrics::describe_gauge!(CONNECTIONS, "Open WebSockets.");
     metrics::describe_gauge!(OPEN_ROOMS, "Rooms that this node holds in memory.");
+    metrics::describe_gauge!(
+        ROOM_MEMORY,
+        "What the open rooms hold, and what rooms that are being loaded have reserved."
+    );
+    metrics::describe_gauge!(MEMORY_BUDGET, "The most that they may: --max-memory.");
+    metrics::describe_counter!(EVICTIONS, "Idle rooms that made way because memory was short.");
     metrics::describe_gauge!(TASKS, "Async tasks: about one for each socket and each open room.");
     metrics::describe_counter!(JOINS, "Peers that appeared in a room, by socket or by heartbeat.");
     metrics::describe_counter!(LEAVES, "Peers that left a room (explicit) or fell silent (stale).");

@@ -18,6 +18,9 @@ use crate::room::RoomEvent;
 
 pub const CONNECTIONS: &str = "coroom_connections";
 pub const OPEN_ROOMS: &str = "coroom_open_rooms";
+pub const ROOM_MEMORY: &str = "coroom_room_memory_bytes";
+pub const MEMORY_BUDGET: &str = "coroom_room_memory_budget_bytes";
+const EVICTIONS: &str = "coroom_room_evictions_total";
 pub const TASKS: &str = "coroom_tasks";
 pub const COMMIT_SECONDS: &str = "coroom_commit_seconds";
 pub const COMMIT_EDITS: &str = "coroom_commit_batch_edits";
@@ -99,6 +102,11 @@ pub fn record(room: &RoomKey, event: &RoomEvent) {
             counter!(LEAVES, &[labels(room), vec![reason]].concat()).increment(1);
         }
         RoomEvent::Metadata { bytes } => histogram!(METADATA_BYTES).record(bytes as f64),
+        RoomEvent::MadeWay => counter!(EVICTIONS).increment(1),
+        RoomEvent::LeftOutMisfits => {
+            let (tenant, name) = (room.tenant.as_str(), room.name.to_string());
+            tracing::warn!(tenant, name, "stored edits that cannot be applied are left out: POST …/repair lists them");
+        }
         RoomEvent::Entered(_) | RoomEvent::Left(_) => {}
     }
 }

@@ -31,19 +31,22 @@ fn a_parser_takes_its_samples_and_no_damage_to_them_makes_it_panic() {
     }
 }
 
-/// The test above cannot tell an update that the scan refuses from one that yrs does.
+/// The test above cannot tell an update that the scan refuses from one that the door does.
 #[test]
-fn damage_reaches_yrs_and_is_sometimes_harmless_and_sometimes_corrupt() {
+fn damage_is_sometimes_malformed_sometimes_a_misfit_and_sometimes_harmless() {
     let parser = |name| PARSERS.into_iter().find(|parser| parser.name == name).unwrap();
-    let (relay, worker) = (parser("updates"), parser("documents"));
-    let lone_update = &(relay.samples)()[..1];
-    let [mut refused, mut harmless, mut corrupt] = [0; 3];
+    let (scan, door) = (parser("old-documents"), parser("documents"));
+    let lone_update = &(door.samples)()[..1];
+    let [mut malformed, mut harmless, mut misfit] = [0; 3];
     for damaged in (0..20_000).map(|seed| damage(lone_update, seed)).filter(|damaged| *damaged != lone_update[0]) {
-        match ((relay.read)(&damaged), (worker.read)(&damaged)) {
-            (false, _) => refused += 1,
+        match ((scan.read)(&damaged), (door.read)(&damaged)) {
+            (false, _) => malformed += 1,
             (true, true) => harmless += 1,
-            (true, false) => corrupt += 1,
+            (true, false) => misfit += 1,
         }
     }
-    assert!(refused > 0 && harmless > 0 && corrupt > 0, "{refused} refused, {harmless} harmless, {corrupt} corrupt");
+    assert!(
+        malformed > 0 && harmless > 0 && misfit > 0,
+        "{malformed} malformed, {harmless} harmless, {misfit} misfits"
+    );
 }

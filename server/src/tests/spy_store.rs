@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use async_trait::async_trait;
+use bytes::Bytes;
 use coroom_protocol::Millis;
 use parking_lot::Mutex;
 
 use crate::model::{
-    FencedRoom, Header, LogRow, Member, NewRoom, RoomContents, RoomId, RoomKey, RoomListing, RoomQuery, Snapshot,
-    StatusOverride, Version, WebhookEvent,
+    ContentSize, FencedRoom, Header, LogRow, Member, NewRoom, OldWriters, RoomContents, RoomId, RoomKey, RoomListing,
+    RoomQuery, Snapshot, StatusOverride, Version, WebhookEvent,
 };
 use crate::store::*;
 
@@ -89,7 +90,11 @@ spy_on! {
     claim(key: &RoomKey, now: Millis) -> Option<Header>;
     release(room: FencedRoom, revision: u64) -> ();
     create(key: &RoomKey, new: &NewRoom) -> Option<Header>;
-    delete(room: RoomId, event: Option<&WebhookEvent>) -> ();
+    old_writers(room: RoomId) -> OldWriters;
+    raise_schema(room: FencedRoom, version: u32) -> ();
+    set_schema(room: RoomId, version: u32) -> ();
+    note_repaired(room: RoomId, revision: u64) -> ();
+    delete(room: RoomId, old_writers: &OldWriters, event: Option<&WebhookEvent>) -> ();
     set_secret(room: RoomId, hash: Option<&str>, pass_key: &[u8]) -> ();
     list(query: &RoomQuery) -> Vec<RoomListing>;
     import(key: &RoomKey, new: &NewRoom, contents: &RoomContents) -> bool;
@@ -107,11 +112,19 @@ spy_on! {
 spy_on! {
     SnapshotStore;
     snapshot(room: RoomId, at_most: u64) -> Option<Snapshot>;
+    content_size(room: RoomId) -> ContentSize;
     snapshot_revisions(room: RoomId) -> Vec<u64>;
     save_snapshot(room: RoomId, snapshot: &Snapshot) -> ();
     drop_snapshot(room: RoomId, revision: u64) -> ();
     prunable(cutoff: Millis, after: RoomId, limit: u32) -> Vec<(RoomId, u64)>;
     prune(room: RoomId, base: &Snapshot) -> ();
+}
+
+spy_on! {
+    WaitingStore;
+    waiting(room: RoomId) -> Vec<Bytes>;
+    add_waiting(room: FencedRoom, updates: &[Bytes]) -> ();
+    replace_waiting(room: FencedRoom, updates: &[Bytes]) -> ();
 }
 
 spy_on! {

@@ -5,6 +5,7 @@
 mod child;
 mod documents;
 pub mod json;
+mod memory_needed;
 pub mod patch;
 mod pipe;
 mod pool;

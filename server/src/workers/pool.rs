@@ -1,6 +1,5 @@
-//! The pool in which yrs runs. A document can cost it hundreds of times its bytes, a failed allocation aborts the
-//! process, and updates that contradict each other can make it use freed memory. So the process is not the relay's,
-//! and serves one room only.
+//! The pool in which yrs runs. A document can cost it hundreds of times its bytes, and a failed allocation aborts the
+//! process. So the process is not the relay's, and serves one room only.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -13,6 +12,7 @@ use tokio::sync::Semaphore;
 use tokio::time::Instant;
 
 use super::Task;
+use super::memory_needed::{TaskInput, flag_value};
 use super::process::{self, ExitCause, Pipes, Process};
 use super::tenant_queue::RUNNING_PER_TENANT;
 use super::thread::{on_thread, unappliable};
@@ -68,14 +68,13 @@ impl Workers {
             None => process::spawn(worker)
                 .map_err(|cause| Code::Unavailable.because(format!("the relay cannot start a worker: {cause}")))?,
         };
+        let input = task.input();
         let asked = tokio::task::spawn_blocking(move || pipes.ask(task).map(|answer| (answer, pipes))).await;
-        let (answer, pipes) = asked.unwrap_or(Err(ExitCause::Other)).map_err(|cause| match cause {
-            ExitCause::Fault => unappliable(),
-            ExitCause::Other => Code::TooLarge.because(format!(
-                "working on the document takes more than {} of memory: use fewer or smaller values, or raise --max-worker-memory",
-                bytesize::ByteSize(worker.memory_bytes)
-            )),
-        })?;
+        let (answer, pipes) = match asked.unwrap_or(Err(ExitCause::Other)) {
+            Ok(answered) => answered,
+            Err(ExitCause::Fault) => return Err(unappliable()),
+            Err(ExitCause::Other) => return Err(out_of_memory(input, worker.memory_bytes).await),
+        };
         if let Some(room) = room.cloned() {
             self.keep(IdleProcess { room, until: Instant::now() + self.keep_idle, process, pipes });
         }
@@ -100,6 +99,17 @@ impl Workers {
             idle.lock().retain(|kept| kept.until > until);
         });
     }
+}
+
+async fn out_of_memory(input: TaskInput, cap: u64) -> Error {
+    let needed = on_thread(move || Ok(input.cap_needed(cap))).await;
+    needed.map_or_else(std::convert::identity, |needed| {
+        Code::TooLarge.because(format!(
+            "working on the document takes more than {} of memory: use fewer or smaller values, or set --max-worker-memory {}",
+            bytesize::ByteSize(cap),
+            flag_value(needed)
+        ))
+    })
 }
 
 #[cfg(all(test, unix))]

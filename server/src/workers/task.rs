@@ -6,6 +6,7 @@ use coroom_protocol::{Error, Limits, frame};
 use serde::{Deserialize, Serialize};
 
 use super::documents::{compact, coverage, diff, restore};
+use super::memory_needed::TaskInput;
 use super::{json, patch};
 use crate::json_text;
 use crate::model::DocumentState;
@@ -41,6 +42,17 @@ pub enum Task {
 }
 
 impl Task {
+    pub(super) fn input(&self) -> TaskInput {
+        let (states, json, copies) = match self {
+            Self::Compact(state) | Self::Diff(state, _) | Self::Read(state) => (vec![state], None, 1),
+            Self::Lacking { theirs, .. } => (vec![theirs], None, 1),
+            Self::Create { json, .. } => (Vec::new(), Some(json.clone()), 1),
+            Self::Patch { state, json, .. } => (vec![state], Some(json.clone()), 2),
+            Self::Restore { live, old } => (vec![live, old], None, 2),
+        };
+        TaskInput { updates: states.into_iter().flat_map(DocumentState::parts).cloned().collect(), json, copies }
+    }
+
     /// Gives the encoded `Result`.
     pub fn perform(self) -> Vec<u8> {
         let bytes: Result<Bytes, Error> = match self {

@@ -6,6 +6,7 @@ use bytes::Bytes;
 use coroom_protocol::{Checkpoint, Code, Error, Millis, RoomName};
 
 use super::record::{Record, RoomFacts, Span};
+use super::schema::SchemaGate;
 use crate::core::io::{Context, CopyKey, Effect, Identity, RoomId, StorageOperation, StorageRequest, earliest};
 use crate::core::sync::PendingEdit;
 
@@ -163,6 +164,11 @@ impl DeviceCache {
         }
     }
 
+    /// Reads the copy again, since more of it may be open now.
+    pub fn reload_now(&mut self, cx: &Context) {
+        self.reload_at = Some(cx.now);
+    }
+
     /// Reads the copy again, once a tab that has just gone can write no more.
     pub fn reload_soon(&mut self, now: Millis) {
         self.reload_at = Some(now + LAST_WRITE_MS);
@@ -174,6 +180,7 @@ impl DeviceCache {
         cx: &mut Context,
         stored: Result<Vec<Vec<u8>>, Error>,
         epoch: Option<u32>,
+        schema: &SchemaGate,
     ) -> Option<Record> {
         let stored = match stored {
             Ok(stored) => stored,
@@ -188,7 +195,7 @@ impl DeviceCache {
         if self.failures == 0 {
             self.error = None;
         }
-        let record = match Record::fold_epoch(&stored, epoch) {
+        let record = match Record::fold_epoch(&stored, epoch, schema) {
             Ok(record) => record,
             Err(from_newer_version) => {
                 self.detach();
@@ -270,7 +277,7 @@ impl DeviceCache {
     }
 
     /// Has a record written by then, if only for its facts.
-    pub(super) fn write_by(&mut self, at: Millis) {
+    pub fn write_by(&mut self, at: Millis) {
         if !self.detached && !self.is_incomplete {
             self.write_at = earliest(self.write_at, Some(at));
         }
@@ -307,6 +314,7 @@ impl DeviceCache {
         facts: RoomFacts,
         ends: Vec<Checkpoint>,
         whole_room: Option<Record>,
+        schema: &SchemaGate,
     ) {
         let buffer = std::mem::take(&mut self.buffer);
         self.writes.push_back(Write {
@@ -326,7 +334,8 @@ impl DeviceCache {
         let taken_over = std::mem::replace(&mut self.ends, ends.clone());
         let content = whole_room.unwrap_or(buffer);
         let has_unsent_edits = content.pending_edits().next().is_some();
-        let record = Record { facts: Some(facts), acknowledged, ends, taken_over, ..content }.encode();
+        let schema = schema.of_record(has_unsent_edits);
+        let record = Record { facts: Some(facts), acknowledged, ends, taken_over, schema, ..content }.encode();
         self.write_at = None;
         self.bytes_since_compaction += record.len();
         self.request(cx, StorageOperation::Append { record, has_unsent_edits });

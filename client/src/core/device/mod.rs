@@ -2,6 +2,7 @@
 
 mod cache;
 mod record;
+mod schema;
 mod session;
 #[cfg(test)]
 mod tests;
@@ -14,6 +15,7 @@ use coroom_protocol::message::SessionInfo;
 use coroom_protocol::{Access, Checkpoint, Error, Millis, RoomName};
 use record::RoomFacts;
 pub use record::{Record, SessionFacts};
+use schema::SchemaGate;
 use session::SessionState;
 pub(crate) use unsaved::Departure;
 use unsaved::SaveAttempts;
@@ -26,6 +28,7 @@ use super::sync::RelaySync;
 pub(crate) struct Device {
     pub cache: DeviceCache,
     pub session: SessionState,
+    pub schema: SchemaGate,
     pub save_attempts: SaveAttempts,
     opens_offline: bool,
 }
@@ -50,10 +53,11 @@ impl LoadedCopy {
 }
 
 impl Device {
-    pub fn new(room: RoomId, name: &RoomName, durable: bool) -> Self {
+    pub fn new(room: RoomId, name: &RoomName, durable: bool, schema: u32) -> Self {
         Self {
             cache: DeviceCache::new(room, name, durable),
             session: SessionState::default(),
+            schema: SchemaGate::new(schema),
             save_attempts: SaveAttempts::new(durable),
             opens_offline: false,
         }
@@ -77,7 +81,11 @@ impl Device {
     ) -> Option<LoadedCopy> {
         // A copy that comes late opens the room all the same, unless the relay has done so meanwhile.
         let is_first = !self.cache.is_loaded() || (sync.checkpoint().is_none() && !self.opens_offline);
-        let record = self.cache.loaded(cx, stored, sync.checkpoint().map(|checkpoint| checkpoint.epoch))?;
+        let epoch = sync.checkpoint().map(|checkpoint| checkpoint.epoch);
+        let mut record = self.cache.loaded(cx, stored, epoch, &self.schema)?;
+        if is_first {
+            record = self.schema.open_with(record);
+        }
         let unsent =
             record.pending_edits().filter(|edit| !sync.has_queued(edit)).map(|edit| edit.update.clone()).collect();
         Some(LoadedCopy { stored: record.updates.clone(), unsent, record, is_first })
@@ -157,6 +165,15 @@ impl Device {
         }
     }
 
+    /// An edit that contradicts the room would be refused to every later page, and hold up all their edits. So it stays
+    /// in this page alone, where `saved` and `error` show it, and the next one starts from the relay.
+    pub fn give_up_copy(&mut self, cx: &mut Context) {
+        if self.cache.is_durable() {
+            self.cache.erase(cx, true);
+            self.cache.detach();
+        }
+    }
+
     pub fn leave(&mut self, cx: &mut Context, departure: Departure, document: &Document, sync: &RelaySync) {
         if self.session.leave(departure.for_good) {
             self.cache.write_by(cx.now);
@@ -199,6 +216,6 @@ impl Device {
             // No log has this end, so whoever opens the copy next also knows that it may hold lost edits.
             ends.push(Checkpoint { checksum: sync.writer(), ..Checkpoint::default() });
         }
-        self.cache.write(cx, facts, ends, whole_room);
+        self.cache.write(cx, facts, ends, whole_room, &self.schema);
     }
 }

@@ -6,13 +6,17 @@
 use bytes::Bytes;
 use coroom_document::compacted_unless_overruled;
 use coroom_document::update::IdRanges;
+use coroom_protocol::message::{Schema, is_default, or_default};
 use coroom_protocol::{Access, Checkpoint, Code, Error, Limits, Millis, frame};
 use serde::{Deserialize, Serialize};
 
+use super::schema::SchemaGate;
 use crate::core::sync::{PendingEdit, merge_into_pieces};
 
 /// The first byte of every record.
 const FORMAT: u8 = 1;
+/// The first byte instead, if the record's schema is above 0. Release 0.1.0 leaves such a record alone.
+const FORMAT_WITH_SCHEMA: u8 = 0x80 | FORMAT;
 /// What applying one update costs, counted in bytes of state.
 const UPDATE_WEIGHT: usize = 32;
 /// Updates that weigh less than this beside the largest are never worth merging.
@@ -36,6 +40,12 @@ pub struct Record {
     /// Earlier ends whose content this record's writer holds, and which its own `ends` replace.
     pub(super) taken_over: Vec<Checkpoint>,
     pub(super) facts: Option<RoomFacts>,
+    /// What a page has to understand to be given this record's content.
+    #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
+    pub(super) schema: Schema,
+    /// Set by a fold that has left records out for their schema: the highest of those.
+    #[serde(skip)]
+    pub(super) left_out_schema: Option<u32>,
 }
 
 /// "Given everything up to revision `from`, this record completes the log up to `to`." If the record that it builds
@@ -78,7 +88,8 @@ pub struct SessionFacts {
 impl Record {
     /// The bytes to store.
     pub fn encode(&self) -> Vec<u8> {
-        [&[FORMAT], &frame::encode(self)[..]].concat()
+        let format = if self.schema.version > 0 { FORMAT_WITH_SCHEMA } else { FORMAT };
+        [&[format], &frame::encode(self)[..]].concat()
     }
 
     /// Folds stored records, oldest first, skipping any that is damaged. The span of the result, if any, starts at 0.
@@ -88,15 +99,23 @@ impl Record {
 
     /// Folds the records of one epoch, by default the oldest record's. A tab that has not heard that its room was
     /// deleted and made again goes on writing to the same copy, and what it writes belongs to another room.
-    pub(super) fn fold_epoch(stored: &[Vec<u8>], epoch: Option<u32>) -> Result<Self, Error> {
-        Ok(Self::fold_decoded(Self::take_epoch(&mut Self::decode_all(stored)?, epoch)))
+    /// Of a record that `gate` does not open, only the facts count.
+    pub(super) fn fold_epoch(stored: &[Vec<u8>], epoch: Option<u32>, gate: &SchemaGate) -> Result<Self, Error> {
+        let mut records = Self::take_epoch(&mut Self::decode_all(stored)?, epoch);
+        let resets = records.iter().map(|record| record.schema.resets).max().unwrap_or(0);
+        let mut left_out_schema = None;
+        for record in records.iter_mut().filter(|record| !gate.opens(record.schema, resets)) {
+            left_out_schema = left_out_schema.max(Some(record.schema.version));
+            *record = Self { facts: record.facts.take(), ..Self::default() };
+        }
+        Ok(Self { left_out_schema, ..Self::fold_decoded(records) })
     }
 
     fn decode_all(stored: &[Vec<u8>]) -> Result<Vec<Self>, Error> {
         let mut records = Vec::new();
         for bytes in stored {
             match bytes.split_first() {
-                Some((&FORMAT, body)) => records.push(frame::decode(body).unwrap_or_default()),
+                Some((&(FORMAT | FORMAT_WITH_SCHEMA), body)) => records.push(frame::decode(body).unwrap_or_default()),
                 // What a later version wrote is left as it is, for that version to send.
                 Some((&format, _)) if format > FORMAT => {
                     return Err(Code::Storage
@@ -138,6 +157,7 @@ impl Record {
     }
 
     fn absorb(&mut self, next: Self) {
+        self.schema = std::cmp::max_by_key(self.schema, next.schema, |schema| (schema.resets, schema.version));
         self.updates.extend(next.updates);
         self.merged_edits.extend(next.merged_edits);
         self.edits.extend(next.edits);

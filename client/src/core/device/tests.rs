@@ -30,7 +30,7 @@ impl Tab {
             cx: context(),
             document: Document::new(WRITER + number),
             sync: RelaySync::new(WRITER + number),
-            device: Device::new(1, &RoomName::parse("board/1").unwrap(), true),
+            device: Device::new(1, &RoomName::parse("board/1").unwrap(), true, 0),
         };
         let identity = Identity { tenant: "global".into(), user: "ada".into(), info: "{}".into() };
         tab.device.cache.advance(&mut tab.cx, Some(&identity));

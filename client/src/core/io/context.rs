@@ -1,7 +1,7 @@
 //! The time and limits that every part of the core reads, and the queues that every part writes to.
 
 use coroom_protocol::frame::{self, Channel, Packer};
-use coroom_protocol::message::ToRelay;
+use coroom_protocol::message::{Features, ToRelay};
 use coroom_protocol::{Limits, Millis};
 
 use super::RoomId;
@@ -15,6 +15,8 @@ pub struct Context {
     pub(crate) limits: Limits,
     /// The limits are the relay's own, not the defaults or a remembered set.
     pub(crate) limits_are_current: bool,
+    /// What the relay has said that it can do.
+    pub(crate) features: Features,
     pub(crate) effects: Vec<Effect>,
     pub(crate) events: Vec<Event>,
     outgoing: Packer,
@@ -28,6 +30,7 @@ impl Context {
             now: 0,
             limits: Limits::default(),
             limits_are_current: false,
+            features: Features::default(),
             effects: Vec::new(),
             events: Vec::new(),
             outgoing: Packer::default(),

@@ -12,8 +12,8 @@ use coroom_document::{
 };
 use coroom_protocol::frame::Channel;
 use coroom_protocol::locks::{LockId, LockPath, Request};
-use coroom_protocol::message::{DocumentNews, Join, NewSession, SessionInfo, Synced};
-use coroom_protocol::{Access, Checkpoint, Code, Error, Millis, PeerId, RoomName};
+use coroom_protocol::message::{DocumentNews, Features, Join, NewSession, Schema, SessionInfo, Synced};
+use coroom_protocol::{Access, Cause, Checkpoint, Code, Error, Millis, PeerId, RoomName};
 
 use super::bindings::Bindings;
 use super::content::ContentStatus;
@@ -31,6 +31,8 @@ pub struct DocumentOptions {
     pub create: Option<NewSession>,
     /// Whether the driver's storage outlives the page.
     pub durable: bool,
+    /// The version of the application's data that it understands. Absent, it is 0 or what the open room has.
+    pub schema: Option<u32>,
 }
 
 /// This client's copy of a room's document, with all that keeps it in step.
@@ -127,6 +129,7 @@ impl Replica {
             Work::Edits { mut edits, group } => {
                 let update = self.document.edit(&mut edits, &touches, group.as_deref());
                 cx.emit_document(self.room, DocumentEvent::Edits { edits, local: true });
+                self.report_changes(cx, false);
                 update
             }
             Work::Step(direction) => {
@@ -217,8 +220,20 @@ impl Replica {
     /// Adds what this device already has to a `Join`.
     pub(super) fn complete_join(&self, mut join: Join) -> Join {
         join.document = Some(self.sync.request(&self.document));
+        join.schema = self.device.schema.own();
         self.device.session.complete_join(&mut join);
         join
+    }
+
+    /// Takes the room's schema from the relay. It fails if that is one which would let older pages in.
+    pub(super) fn note_schema(&mut self, cx: &Context, schema: Schema) -> Result<(), Error> {
+        if self.device.schema.own() > 0 && !cx.features.has(Features::SCHEMA) {
+            return Err(Code::UnsupportedProtocol.because("this relay does not know `schema`: upgrade the relay"));
+        }
+        if self.device.schema.note_room(schema) && self.sync.checkpoint().is_some() {
+            self.device.cache.write_by(cx.now);
+        }
+        Ok(())
     }
 
     pub(super) fn joined(
@@ -284,7 +299,11 @@ impl Replica {
                     self.document.note_all_stored();
                 }
             }
+            DocumentNews::Schema(schema) => self.note_schema(cx, schema)?,
             DocumentNews::Refused { seq, error } => {
+                if Cause::Contradiction.is_of(&error) && !self.sync.seeds.awaits(seq) {
+                    self.device.give_up_copy(cx);
+                }
                 self.sync.refused(cx.now, seq, error, self.device.opens_offline())?
             }
             DocumentNews::Lock(stamped) => self.locks.leases.apply(cx.now, stamped, &self.document),
@@ -318,7 +337,9 @@ impl Replica {
             self.device.cache.note_edit(cx.now, &lost);
         }
         self.locks.leases.synced(cx.now, channel, peer, locks, &self.document);
-        if is_rejoin {
+        if self.device.schema.take_closed_copy() {
+            self.device.cache.reload_now(cx);
+        } else if is_rejoin {
             self.device.cache.reload(cx);
         }
         Ok(())
@@ -336,11 +357,7 @@ impl Replica {
         if !updates.is_empty() {
             let merged = self.document.merge(&updates);
             self.report_changes(cx, false);
-            merged.map_err(|error| {
-                Code::Corrupt.because(format!(
-                    "{error}. Your unsent edits are kept; an admin can fork the room at an earlier revision"
-                ))
-            })?;
+            merged.map_err(|error| Code::Corrupt.because(format!("{error}. Your unsent edits are kept")))?;
             self.mirror_updates(cx, &updates);
             self.sync.note_growth(&updates);
             self.device.cache.note_updates(cx.now, updates);
@@ -433,13 +450,13 @@ impl Replica {
 /// The steps of the room's life.
 impl Replica {
     /// The Yjs client id is new each time and never stored, so two tabs cannot share one.
-    pub(super) fn new(room: RoomId, name: &RoomName, random: u64, durable: bool) -> Self {
+    pub(super) fn new(room: RoomId, name: &RoomName, random: u64, options: &DocumentOptions) -> Self {
         let writer = writer_id(random);
         Self {
             room,
             document: Document::new(writer),
             sync: RelaySync::new(writer),
-            device: Device::new(room, name, durable),
+            device: Device::new(room, name, options.durable, options.schema.unwrap_or(0)),
             locks: Locks::default(),
             bindings: Bindings::default(),
             reports: 0,
@@ -449,6 +466,12 @@ impl Replica {
 
     /// Takes the options of one `join`.
     pub(super) fn open(&mut self, cx: &mut Context, options: DocumentOptions, has_secret: bool) -> Result<(), Error> {
+        let own = self.device.schema.own();
+        if options.schema.is_some_and(|schema| schema != own) {
+            return Err(
+                Code::Invalid.because(format!("this client has the room open with schema {own}: leave it first"))
+            );
+        }
         self.sync.seeds.add(&cx.limits, options.initial)?;
         let Some(NewSession { name }) = options.create else { return Ok(()) };
         self.device.create_session(cx.now, name, has_secret)?;
@@ -486,6 +509,7 @@ impl Replica {
         ContentStatus {
             is_loading: !self.device.cache.is_loaded(),
             copy_is_overdue: self.device.cache.is_overdue(),
+            copy_refusal: self.device.schema.refusal(),
             opens_offline: self.device.opens_offline(),
             is_syncing: self.sync.is_syncing(),
             is_seeding: self.sync.is_seeding(),

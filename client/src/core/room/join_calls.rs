@@ -37,6 +37,7 @@ pub(super) struct JoinProgress<'a> {
     /// There is a document to show without the relay.
     pub opens_offline: bool,
     pub copy_is_overdue: bool,
+    pub copy_refusal: Option<&'a Error>,
     pub relay_is_down: bool,
     /// When the relay last showed that it is working on this join.
     pub relay_busy_at: Option<Millis>,
@@ -85,6 +86,9 @@ impl JoinCall {
         let open_room_will_do = has_opened && (relay_has_failed || !(self.prefers_relay || progress.is_seeding));
         if progress.is_ready || copy_will_do || open_room_will_do {
             return Some(Ok(()));
+        }
+        if let Some(error) = progress.copy_refusal.filter(|_| relay_has_failed) {
+            return Some(Err(error.clone()));
         }
         if timed_out && progress.copy_is_overdue && !self.is_in_grace {
             self.is_in_grace = true;

@@ -26,6 +26,8 @@ use super::replica::{DocumentOptions, Replica};
 
 /// The backoff is short, so that a room is found again soon after it moves to another relay.
 const LONGEST_BACKOFF_MS: Millis = 2_000;
+/// A `corrupt` room is tried again this often, since an upgrade or a repair can bring it back.
+const LONGEST_CORRUPT_BACKOFF_MS: Millis = 8_000;
 
 /// What one call of `join` brings.
 #[derive(Default)]
@@ -54,7 +56,7 @@ pub struct Room {
     access: Option<Access>,
     /// The secret is kept only until the relay has given a pass for it.
     credentials: Credentials,
-    /// Why this room is not tried again.
+    /// Why this room takes no edits. Unless it is `corrupt`, the room is not tried again.
     fatal_error: Option<Error>,
     /// The latest failure that a retry may mend.
     transient_error: Option<Error>,
@@ -80,7 +82,7 @@ impl Room {
     pub(super) fn new(id: RoomId, name: RoomName, options: &JoinOptions) -> Self {
         Self {
             #[cfg(feature = "document")]
-            replica: Replica::new(id, &name, options.random, options.document.durable),
+            replica: Replica::new(id, &name, options.random, &options.document),
             id,
             name,
             instance: options.random,
@@ -103,8 +105,8 @@ impl Room {
         }
         #[cfg(feature = "document")]
         self.replica.open(cx, options.document, options.credentials.secret.is_some())?;
-        // A new call may succeed where an earlier one was refused, unless the room itself is damaged.
-        let was_refused = self.fatal_error.take_if(|error| error.code != Code::Corrupt).is_some();
+        // A new call may succeed where an earlier one was refused.
+        let was_refused = self.fatal_error.take().is_some();
         if was_refused {
             self.failures = 0;
             self.retry_at = None;
@@ -196,7 +198,7 @@ impl Room {
     }
 
     pub(super) fn wants_relay(&self) -> bool {
-        self.fatal_error.is_none()
+        self.fatal_error.as_ref().is_none_or(|error| error.code == Code::Corrupt)
     }
 
     fn joined_at(&self) -> Option<Millis> {
@@ -245,7 +247,12 @@ impl Room {
         }
     }
 
-    fn joined(&mut self, cx: &mut Context, Joined { peer, access, peers, session }: Joined) {
+    #[cfg_attr(not(feature = "document"), expect(unused_variables))]
+    fn joined(&mut self, cx: &mut Context, Joined { peer, access, peers, session, schema }: Joined) {
+        #[cfg(feature = "document")]
+        if let Err(error) = self.replica.note_schema(cx, schema) {
+            return self.closed(cx, error);
+        }
         let Some(subscription) = &mut self.subscription else { return };
         subscription.joined_at = Some(cx.now);
         self.access = Some(access);
@@ -259,11 +266,14 @@ impl Room {
     }
 
     fn note_progress(&mut self, now: Millis) {
+        if self.is_active() {
+            self.fatal_error = None;
+        }
         self.transient_error = None;
         self.join_calls.restart_timeouts(now);
     }
 
-    /// The room's channel has ended. Only `unavailable` is tried again.
+    /// The room's channel has ended. Only `unavailable` and `corrupt` are tried again.
     fn closed(&mut self, cx: &mut Context, error: Error) {
         if self.joined_at().is_some_and(|at| cx.now >= at + HEALTHY_MS) {
             self.failures = 0;
@@ -273,6 +283,10 @@ impl Room {
         if error.code != Code::Unavailable {
             #[cfg(feature = "document")]
             self.replica.refused(cx, &error);
+            if error.code == Code::Corrupt {
+                self.retry_at = Some(cx.now + cx.backoff(self.failures.saturating_add(3), LONGEST_CORRUPT_BACKOFF_MS));
+                self.failures = self.failures.saturating_add(1);
+            }
             self.fatal_error = Some(error);
             return;
         }
@@ -291,6 +305,7 @@ impl Room {
             credentials: self.credentials.clone(),
             create: None,
             document: None,
+            schema: 0,
         };
         #[cfg(feature = "document")]
         let join = self.replica.complete_join(join);
@@ -340,7 +355,7 @@ impl Room {
             self.presence.advance(cx, channel);
         } else if let Some(attempt) = open_attempt
             && self.subscription.is_none()
-            && self.fatal_error.is_none()
+            && self.wants_relay()
             && self.retry_at.is_none()
             && !self.content().is_loading
         {
@@ -378,6 +393,7 @@ impl Room {
         let is_first_try = !was_disconnected && refusal.is_none() && self.retry_at.is_none();
         let status = match connection.availability() {
             _ if refusal.is_none() && content.is_uncreated => Status::Created,
+            _ if self.fatal_error.is_some() => Status::Disconnected,
             Availability::Open { .. } if self.is_active() => Status::Active,
             Availability::Open { welcomed: true, .. } if self.subscription.is_some() => Status::Joining,
             Availability::Connecting | Availability::Open { .. } if is_first_try => Status::Joining,
@@ -393,7 +409,8 @@ impl Room {
     }
 
     fn answer_join_calls(&mut self, cx: &mut Context, connection: &Connection, is_active: bool) {
-        let ContentStatus { is_seeding, opens_offline, copy_is_overdue, .. } = self.content();
+        let ContentStatus { is_seeding, opens_offline, copy_is_overdue, copy_refusal, .. } = self.content();
+        let copy_refusal = copy_refusal.cloned();
         // Sending a large `initial` may take any time, and a relay that is answering other joins is not silent.
         let relay_busy_at = match self.subscription {
             Some(_) if self.transient_error.is_some() => None,
@@ -406,6 +423,7 @@ impl Room {
             is_seeding,
             opens_offline,
             copy_is_overdue,
+            copy_refusal: copy_refusal.as_ref(),
             relay_is_down: connection.availability() == Availability::Down,
             relay_busy_at,
             refusal: self.fatal_error.as_ref().or(connection.refusal()),

@@ -7,7 +7,7 @@ use coroom_document::Document;
 use coroom_document::update::{self, IdRanges};
 use coroom_protocol::frame::Channel;
 use coroom_protocol::message::{DocumentRequest, ToRelay};
-use coroom_protocol::{Code, Error, Limits, Millis};
+use coroom_protocol::{Cause, Code, Error, Limits, Millis};
 use serde::{Deserialize, Serialize};
 
 use crate::core::io::{Context, earliest};
@@ -86,6 +86,8 @@ pub(super) struct PendingEdits {
     backlog_is_handled: bool,
     last_seq: u64,
     refusal: Option<Error>,
+    /// Some ids mean other things here than at the relay, so deleting them here must not delete them there.
+    is_contradicted: bool,
     retry_at: Option<Millis>,
     /// The document has changed since the refused edits were last looked at, so what they wrote may have been deleted.
     pub may_shed_content: bool,
@@ -165,7 +167,7 @@ impl PendingEdits {
     /// what it wrote. So before it is tried again, the queue is replaced by one edit that lacks the deleted content.
     pub fn shed_deleted_content(&mut self, now: Millis, document: &Document) {
         let is_due = self.refusal().is_some() && self.retry_at.is_some_and(|at| now >= at);
-        if !is_due || !self.may_shed_content || self.entries.iter().any(Entry::is_sent) {
+        if !is_due || self.is_contradicted || !self.may_shed_content || self.entries.iter().any(Entry::is_sent) {
             return;
         }
         self.may_shed_content = false;
@@ -201,7 +203,9 @@ impl PendingEdits {
             let Entry { edit, stage, .. } = &self.entries[index];
             follows_refusal |= *stage == Stage::Refused;
             // Later insertions depend on a refused one. A deletion depends on nothing, and may be what makes space.
-            if *stage != Stage::Queued || (follows_refusal && update::has_insertions(&edit.update)) {
+            if *stage != Stage::Queued
+                || (follows_refusal && (self.is_contradicted || update::has_insertions(&edit.update)))
+            {
                 continue;
             }
             if !all && in_flight.fills_window() {
@@ -235,6 +239,7 @@ impl PendingEdits {
     pub fn refused(&mut self, now: Millis, seq: u64, error: Error) {
         let Some(entry) = self.entries.iter_mut().find(|entry| entry.stage == Stage::Sent { seq }) else { return };
         entry.stage = Stage::Refused;
+        self.is_contradicted |= Cause::Contradiction.is_of(&error);
         self.retry_at = Some(now + if error.code == Code::Unavailable { BUSY_RETRY_MS } else { REFUSED_RETRY_MS });
         if error.code != Code::Unavailable || self.refusal.is_none() {
             self.refusal = Some(error);

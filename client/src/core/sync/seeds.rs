@@ -66,7 +66,7 @@ impl Seeds {
         Some(DocumentRequest::Seed { seq, parts })
     }
 
-    pub(super) fn awaits(&self, seq: u64) -> bool {
+    pub fn awaits(&self, seq: u64) -> bool {
         self.unanswered.is_some_and(|request| request.seq == seq)
     }
 

@@ -5,6 +5,7 @@ mod body;
 mod documents;
 mod health;
 mod history;
+mod integrity;
 mod presence;
 mod problem;
 mod query;
@@ -42,6 +43,8 @@ pub fn routes() -> axum::Router<Arc<Doors>> {
         .routes(routes!(admin::delete_room))
         .routes(routes!(admin::list_members))
         .routes(routes!(admin::remove_member))
+        .routes(routes!(integrity::get_schema, integrity::set_schema))
+        .routes(routes!(integrity::repair))
         .routes(routes!(documents::get_document, documents::create_document, documents::patch_document))
         .routes(routes!(documents::get_yjs, documents::apply_yjs))
         .routes(routes!(documents::fork))

@@ -26,7 +26,7 @@ pub async fn open(State(doors): State<Arc<Doors>>, request: Request) -> Result<R
         &doors.connections,
         request,
         doors.config.limits.message_bytes(),
-        YjsProtocol::new(room, caller, credentials),
+        YjsProtocol::new(room, schema(&query), caller, credentials),
     )
 }
 
@@ -39,4 +39,9 @@ fn room_name(path: &str) -> Result<RoomName, Error> {
         Some((kind, id)) => RoomName::new(kind, id),
         None => RoomName::new(DEFAULT_KIND, &name),
     }
+}
+
+fn schema(query: &Query) -> Result<u32, Error> {
+    let malformed = |_| Code::Invalid.because("`schema` must be a whole number from 0 to 4294967295");
+    query.get("schema").map_or(Ok(0), |text| text.parse().map_err(malformed))
 }

@@ -13,7 +13,8 @@ use super::translation::Translation;
 use super::wire::{self, Incoming, Sync};
 use crate::auth::Caller;
 use crate::connection::{
-    CloseReason, Connections, FAN_OUT_COST, Inbound, JoinParams, LIGHT_COST, MessageSource, Protocol, UserConnection,
+    ClientKind, CloseReason, Connections, FAN_OUT_COST, Inbound, JoinParams, LIGHT_COST, MessageSource, Protocol,
+    UserConnection,
 };
 use crate::outbox::{Outbox, WireMessage};
 
@@ -22,8 +23,9 @@ const CHANNEL: Channel = 1;
 const EARLY_MESSAGES: usize = 16;
 
 pub struct YjsProtocol {
-    /// A bad name is reported only to a caller whose token has passed.
+    /// A bad name or schema is reported only to a caller whose token has passed.
     room: Result<RoomName, Error>,
+    schema: Result<u32, Error>,
     caller: Caller,
     credentials: Credentials,
     /// Notified once the room has sent its content.
@@ -31,8 +33,13 @@ pub struct YjsProtocol {
 }
 
 impl YjsProtocol {
-    pub fn new(room: Result<RoomName, Error>, caller: Caller, credentials: Credentials) -> Self {
-        Self { room, caller, credentials, synced: Arc::default() }
+    pub fn new(
+        room: Result<RoomName, Error>,
+        schema: Result<u32, Error>,
+        caller: Caller,
+        credentials: Credentials,
+    ) -> Self {
+        Self { room, schema, caller, credentials, synced: Arc::default() }
     }
 
     /// Admits the caller, joins their room, and waits until it has sent its content.
@@ -43,6 +50,7 @@ impl YjsProtocol {
         inbound: &mut impl Inbound,
     ) -> Result<UserConnection<'a>, CloseReason> {
         let mut user = connections.admit(self.caller, outbox).await?;
+        let client = ClientKind { schema: self.schema?, is_stock: true };
         let authorized = user.joins().authorize(CHANNEL, self.room?, self.credentials).await;
         // On this door `expired` would be retried, and an invite does not get better.
         let join = authorized.map_err(|error| {
@@ -52,7 +60,7 @@ impl YjsProtocol {
 
         let (state_vector, early) = read_state_vector(connections, inbound).await?;
         let document = Some(SyncRequest { state_vector, ..SyncRequest::default() });
-        user.joins().enter(join, JoinParams { instance: rand::random(), state: "{}".into(), document }).await?;
+        user.joins().enter(join, JoinParams { instance: rand::random(), state: "{}".into(), document, client }).await?;
         // A room ignores a seat until it has answered the join.
         self.synced.notified().await;
         for incoming in early {

@@ -13,6 +13,8 @@ pub type Db = sqlx::Postgres;
 
 /// A connection that has been idle for longer is pinged before it is used.
 pub const TRUSTED_FOR: Duration = Duration::from_secs(1);
+/// After a larger commit, the connection gives up the buffer that it took.
+const KEPT_BUFFER_BYTES: usize = 1 << 20;
 /// The advisory lock of a running relay: "coroom" in ASCII.
 const GUARD_KEY: i64 = 0x636f_726f_6f6d;
 
@@ -40,6 +42,9 @@ impl Appender {
             None => pool.acquire().await?.detach(),
         };
         let taken = append(&mut connection, rows).await?;
+        if rows.iter().map(|(_, row)| row.entries.len()).sum::<usize>() > KEPT_BUFFER_BYTES {
+            connection.shrink_buffers();
+        }
         *kept = Some((connection, Instant::now()));
         Ok(taken)
     }

@@ -42,6 +42,11 @@ pub async fn connect(url: &str) -> StoreResult<sql::SqlStore> {
                 if state.idle_for > TRUSTED_FOR { connection.ping().await.map(|()| true) } else { Ok(true) }
             })
         })
+        // A connection keeps buffers as large as the largest room that it has carried.
+        .after_release(|connection, _| {
+            connection.shrink_buffers();
+            Box::pin(async { Ok(true) })
+        })
         .connect_lazy_with(options);
     Ok(sql::SqlStore { pool, appender: Appender::default() })
 }

@@ -12,6 +12,7 @@ mod rooms;
 mod snapshots;
 mod statuses;
 mod versions;
+mod waiting;
 
 use sqlx::{Pool, migrate::Migrator};
 

@@ -2,7 +2,8 @@
 
 use async_trait::async_trait;
 use coroom_protocol::Millis;
-use sqlx::{query, query_as};
+use coroom_protocol::message::Schema;
+use sqlx::{query, query_as, query_scalar};
 
 use super::columns::room_name;
 use super::events::insert_event;
@@ -10,9 +11,11 @@ use super::log::insert_log_row;
 use super::members::{upsert_member, upsert_removal};
 use super::snapshots::upsert_snapshot;
 use super::versions::upsert_version;
+use super::waiting::insert_waiting;
 use super::{Connection, SqlStore};
 use crate::model::{
-    FencedRoom, Header, NewRoom, RoomContents, RoomId, RoomKey, RoomListing, RoomQuery, Session, WebhookEvent,
+    FencedRoom, Header, NewRoom, OldWriters, RoomContents, RoomId, RoomKey, RoomListing, RoomQuery, Session,
+    WebhookEvent,
 };
 use crate::store::{RoomStore, StoreResult};
 
@@ -60,13 +63,15 @@ impl RoomStore for SqlStore {
         Ok(header)
     }
 
-    async fn delete(&self, room: RoomId, event: Option<&WebhookEvent>) -> StoreResult<()> {
+    async fn delete(&self, room: RoomId, old_writers: &OldWriters, event: Option<&WebhookEvent>) -> StoreResult<()> {
         let mut transaction = self.pool.begin().await?;
+        set_old_writers(&mut transaction, room, old_writers).await?;
         for statement in [
             "UPDATE coroom_rooms SET deleted = TRUE, is_open = FALSE, fence = fence + 1, title = NULL, creator = NULL,
-               secret_hash = NULL, pass_key = NULL WHERE id = $1",
+               secret_hash = NULL, pass_key = NULL, schema_version = 0, schema_resets = 0, repaired = 0 WHERE id = $1",
             "DELETE FROM coroom_log WHERE room = $1",
             "DELETE FROM coroom_snapshots WHERE room = $1",
+            "DELETE FROM coroom_waiting WHERE room = $1",
             "DELETE FROM coroom_versions WHERE room = $1",
             "DELETE FROM coroom_members WHERE room = $1",
             "DELETE FROM coroom_removals WHERE room = $1",
@@ -75,6 +80,28 @@ impl RoomStore for SqlStore {
         }
         insert_event(&mut transaction, event).await?;
         Ok(transaction.commit().await?)
+    }
+
+    async fn old_writers(&self, room: RoomId) -> StoreResult<OldWriters> {
+        read_old_writers(&mut *self.pool.acquire().await?, room).await
+    }
+
+    async fn raise_schema(&self, room: FencedRoom, version: u32) -> StoreResult<()> {
+        let raise = "UPDATE coroom_rooms SET schema_version = $3 WHERE id = $1 AND fence = $2 AND schema_version < $3";
+        query(raise).bind(room.id).bind(room.fence).bind(i64::from(version)).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    async fn set_schema(&self, room: RoomId, version: u32) -> StoreResult<()> {
+        let set = "UPDATE coroom_rooms SET schema_version = $2, schema_resets = schema_resets + 1 WHERE id = $1 AND NOT deleted";
+        query(set).bind(room).bind(i64::from(version)).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    async fn note_repaired(&self, room: RoomId, revision: u64) -> StoreResult<()> {
+        let note = "UPDATE coroom_rooms SET repaired = $2 WHERE id = $1 AND NOT deleted";
+        query(note).bind(room).bind(revision as i64).execute(&self.pool).await?;
+        Ok(())
     }
 
     async fn set_secret(&self, room: RoomId, secret_hash: Option<&str>, pass_key: &[u8]) -> StoreResult<()> {
@@ -113,7 +140,11 @@ impl RoomStore for SqlStore {
 
     async fn import(&self, key: &RoomKey, new: &NewRoom, contents: &RoomContents) -> StoreResult<bool> {
         let mut transaction = self.pool.begin().await?;
-        let Some(Header { id, .. }) = insert_room(&mut transaction, key, new).await? else { return Ok(false) };
+        let Some(Header { id, fence, .. }) = insert_room(&mut transaction, key, new).await? else { return Ok(false) };
+        insert_waiting(&mut transaction, FencedRoom { id, fence }, &contents.waiting).await?;
+        let old_writers =
+            read_old_writers(&mut transaction, id).await?.iter().chain(contents.old_writers.iter()).collect();
+        set_old_writers(&mut transaction, id, &old_writers).await?;
         for row in &contents.log {
             insert_log_row(&mut transaction, id, row).await?;
         }
@@ -135,8 +166,15 @@ impl RoomStore for SqlStore {
             .map(|row| row.last)
             .chain(contents.snapshots.iter().map(|snapshot| snapshot.revision))
             .max();
-        let close = "UPDATE coroom_rooms SET is_open = FALSE, announced = $2 WHERE id = $1";
-        query(close).bind(id).bind(head.unwrap_or(0) as i64).execute(&mut *transaction).await?;
+        let close = "UPDATE coroom_rooms SET is_open = FALSE, announced = $2, schema_version = $3, schema_resets = $4 WHERE id = $1";
+        let Schema { version, resets } = contents.schema;
+        query(close)
+            .bind(id)
+            .bind(head.unwrap_or(0) as i64)
+            .bind(i64::from(version))
+            .bind(i64::from(resets))
+            .execute(&mut *transaction)
+            .await?;
         transaction.commit().await?;
         Ok(true)
     }
@@ -156,6 +194,9 @@ struct RoomRow {
     secret_hash: Option<String>,
     pass_key: Option<Vec<u8>>,
     generation: i64,
+    schema_version: i64,
+    schema_resets: i64,
+    repaired: i64,
     removed_user: Option<String>,
     removed_at: Option<i64>,
 }
@@ -163,7 +204,7 @@ struct RoomRow {
 async fn read_header(connection: &mut Connection, key: &RoomKey) -> StoreResult<Option<Header>> {
     let rows: Vec<RoomRow> = query_as(
         "SELECT id, epoch, fence, is_open, deleted, created_at, announced, title, creator, secret_hash, pass_key,
-           generation, user_id AS removed_user, removed_at
+           generation, schema_version, schema_resets, repaired, user_id AS removed_user, removed_at
          FROM coroom_rooms LEFT JOIN coroom_removals ON room = id WHERE tenant = $1 AND kind = $2 AND name = $3",
     )
     .bind(&key.tenant)
@@ -188,7 +229,20 @@ async fn read_header(connection: &mut Connection, key: &RoomKey) -> StoreResult<
         }),
         generation: row.generation as u32,
         removals,
+        schema: Schema { version: row.schema_version as u32, resets: row.schema_resets as u32 },
+        repaired: row.repaired as u64,
     }))
+}
+
+async fn read_old_writers(connection: &mut Connection, room: RoomId) -> StoreResult<OldWriters> {
+    let read = query_scalar::<_, Option<Vec<u8>>>("SELECT old_writers FROM coroom_rooms WHERE id = $1").bind(room);
+    Ok(OldWriters::from_bytes(&read.fetch_optional(connection).await?.flatten().unwrap_or_default()))
+}
+
+async fn set_old_writers(connection: &mut Connection, room: RoomId, old_writers: &OldWriters) -> StoreResult<()> {
+    let bytes = (!old_writers.is_empty()).then(|| old_writers.to_bytes());
+    query("UPDATE coroom_rooms SET old_writers = $2 WHERE id = $1").bind(room).bind(bytes).execute(connection).await?;
+    Ok(())
 }
 
 async fn insert_room(connection: &mut Connection, key: &RoomKey, new: &NewRoom) -> StoreResult<Option<Header>> {
@@ -200,7 +254,7 @@ async fn insert_room(connection: &mut Connection, key: &RoomKey, new: &NewRoom) 
          VALUES ($1, $2, $3, $4, $5, 1, TRUE, FALSE, $6, 0, $7, $8, $9, $10, 0)
          ON CONFLICT (tenant, kind, name) DO UPDATE SET id = $1, epoch = coroom_rooms.epoch + 1, is_open = TRUE,
            deleted = FALSE, created_at = $6, announced = 0, title = $7, creator = $8, secret_hash = $9, pass_key = $10,
-           generation = 0
+           generation = 0, schema_version = 0, schema_resets = 0, repaired = 0
          WHERE coroom_rooms.deleted AND $11
          RETURNING epoch, fence",
     )

@@ -5,7 +5,7 @@ use coroom_protocol::Millis;
 use sqlx::{query, query_as, query_scalar};
 
 use super::{Connection, SqlStore};
-use crate::model::{Keep, RoomId, Snapshot};
+use crate::model::{ContentSize, Keep, RoomId, Snapshot};
 use crate::store::{SnapshotStore, StoreResult};
 
 #[async_trait]
@@ -16,6 +16,19 @@ impl SnapshotStore for SqlStore {
              WHERE room = $1 AND revision <= $2 ORDER BY revision DESC LIMIT 1",
         );
         Ok(row.bind(room).bind(at_most as i64).fetch_optional(&self.pool).await?.map(snapshot))
+    }
+
+    async fn content_size(&self, room: RoomId) -> StoreResult<ContentSize> {
+        // A packed row inflates to about four times its size.
+        let sizes = query_as(
+            "SELECT
+               CAST(COALESCE((SELECT length(state) FROM coroom_snapshots WHERE room = $1 ORDER BY revision DESC LIMIT 1), 0)
+                 + (SELECT COALESCE(sum(length(entries) * CASE WHEN packed THEN 4 ELSE 1 END), 0) FROM coroom_log WHERE room = $1
+                   AND first_revision > COALESCE((SELECT max(revision) FROM coroom_snapshots WHERE room = $1), 0)) AS BIGINT),
+               CAST((SELECT COALESCE(sum(length(blocks)), 0) FROM coroom_waiting WHERE room = $1) AS BIGINT)",
+        );
+        let (content, waiting): (i64, i64) = sizes.bind(room).fetch_one(&self.pool).await?;
+        Ok(ContentSize { content: content as usize, waiting: waiting as usize })
     }
 
     async fn snapshot_revisions(&self, room: RoomId) -> StoreResult<Vec<u64>> {

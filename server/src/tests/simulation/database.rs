@@ -7,7 +7,7 @@ use coroom_protocol::{Checkpoint, Code};
 
 use super::world::World;
 use crate::model::{DocumentState, Header};
-use crate::room::{CatchUp, Job, Outcome};
+use crate::room::{CatchUp, CommitExtras, Job, Outcome, StoredRoom};
 use crate::workers;
 
 #[derive(Clone, Default)]
@@ -16,6 +16,7 @@ pub struct Stored {
     /// Each update, with the checkpoint after it.
     log: Vec<(Checkpoint, Bytes)>,
     snapshot: Option<(Checkpoint, Bytes)>,
+    waiting: Vec<Bytes>,
 }
 
 impl Stored {
@@ -53,7 +54,10 @@ impl World {
                 Header { was_open: std::mem::replace(&mut header.was_open, true), ..header.clone() }
             }))),
             Job::Load(_) if roll == 0 => Outcome::Loaded(Err(failure)),
-            Job::Load(_) => Outcome::Loaded(Ok(stored.state())),
+            Job::Load(None) => Outcome::Loaded(Ok(StoredRoom::of(DocumentState::empty(0)))),
+            Job::Load(Some(_)) => {
+                Outcome::Loaded(Ok(StoredRoom { waiting: stored.waiting.clone(), ..StoredRoom::of(stored.state()) }))
+            }
             Job::Create { .. } if stored.header.is_some() => Outcome::Created(Ok(None)),
             Job::Create { .. } => {
                 stored.header = Some(Header { was_open: true, ..Header::default() });
@@ -63,10 +67,16 @@ impl World {
                 self.count("fault: failed commit");
                 Outcome::Appended(Err(failure))
             }
-            Job::Append(owner, row) => {
-                let taken = stored.header.as_ref().is_some_and(|header| header.fenced() == owner)
-                    && row.first == stored.head().revision + 1;
+            Job::Append(owner, row, extras) => {
+                let CommitExtras { more_waiting, only_waiting, .. } = *extras.unwrap_or_default();
+                let is_owner = stored.header.as_ref().is_some_and(|header| header.fenced() == owner);
+                let taken = is_owner && row.first == stored.head().revision + 1;
+                if is_owner {
+                    self.ledger.ever_stored[tenant].extend(&coverage_of(&more_waiting).unwrap());
+                    stored.waiting.extend(more_waiting);
+                }
                 if taken {
+                    stored.waiting = only_waiting.unwrap_or(std::mem::take(&mut stored.waiting));
                     let (before, entries) = row.open().unwrap();
                     assert_eq!(before, stored.head(), "a row does not follow the log");
                     for entry in entries {
@@ -81,24 +91,29 @@ impl World {
                 }
                 Outcome::Appended(Ok(taken))
             }
-            Job::CatchUp { seat, state, request, .. } => {
+            Job::CatchUp { seat, state, request, may_replay, .. } => {
                 let since = request
                     .since
                     .filter(|since| since.revision < state.at.revision && stored.has(*since) && stored.has(state.at));
                 // No run is long enough to fall that far behind, so the seed decides.
-                if let Some(since) =
-                    since.filter(|since| replays && state.at.revision - since.revision <= REPLAY_REVISIONS)
+                if let Some(since) = since
+                    .filter(|since| replays && may_replay && state.at.revision - since.revision <= REPLAY_REVISIONS)
                 {
                     return Outcome::CaughtUp(
                         seat,
-                        Ok(CatchUp { updates: stored.updates(since, state.at), at: state.at, reconcile: None }),
+                        Ok(CatchUp {
+                            updates: stored.updates(since, state.at),
+                            at: state.at,
+                            reconcile: None,
+                            is_replay: true,
+                        }),
                     );
                 }
                 self.count("job: catch-up by diff");
                 let diff = workers::diff(&state, &request.state_vector).unwrap();
                 Outcome::CaughtUp(seat, CatchUp::by_diff(&state, vec![diff], since.is_some()))
             }
-            Job::Compact(_, state) => {
+            Job::Compact(_, state, _) => {
                 let snapshot = (state.at, workers::compact(&state).unwrap());
                 stored.snapshot = Some(snapshot.clone()).filter(|_| stored.has(state.at)).or(stored.snapshot.take());
                 self.count("job: compaction");

@@ -90,7 +90,7 @@ impl World {
         initial.push(("text".into(), Value::text("typed here")));
         let options = JoinOptions {
             random,
-            document: DocumentOptions { initial, create: None, durable: true },
+            document: DocumentOptions { initial, create: None, durable: true, schema: None },
             ..JoinOptions::default()
         };
         self.run_peer(index, |client| assert_eq!(client.join("board/1", 1, options), Ok(ROOM)));

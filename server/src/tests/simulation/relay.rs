@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use coroom_protocol::frame::{CONNECTION, Channel, Record};
 use coroom_protocol::locks::MAX_TTL_MS;
-use coroom_protocol::message::{ToClient, ToRelay, Welcome};
+use coroom_protocol::message::{Features, ToClient, ToRelay, Welcome};
 use coroom_protocol::{Access, Limits, Millis};
 
 use super::world::{TENANTS, World};
@@ -47,6 +47,7 @@ impl World {
                     info: "{}".into(),
                     expires_in_ms: None,
                     limits: Limits::default(),
+                    features: Features::ALL,
                 };
                 return self.tell(socket, CONNECTION, &ToClient::Welcome(Box::new(welcome)));
             }
@@ -68,6 +69,7 @@ impl World {
                         instance: join.instance,
                         state: join.state,
                         document: join.document,
+                        client: Default::default(),
                     })),
                 )
             }

@@ -6,6 +6,7 @@ mod members;
 mod rooms;
 mod snapshots;
 mod statuses;
+mod waiting;
 
 use coroom_protocol::Checkpoint;
 use sqlx::Connection;
@@ -40,6 +41,8 @@ async fn keeps_the_contract(url: &str) {
     snapshots::packing_and_pruning_keep_what_can_be_read(store).await;
     rooms::a_deleted_name_returns_only_on_request_in_a_new_epoch(store).await;
     rooms::rooms_are_listed_by_tenant_in_pages(store).await;
+    rooms::only_the_owner_raises_a_schema_and_only_setting_it_lowers_it(store).await;
+    waiting::only_the_owner_changes_what_waits_and_it_counts_towards_the_rooms_size(store).await;
     members::a_claim_after_a_crash_closes_the_members_visits(store).await;
     statuses::overrides_end_and_are_apart_by_tenant(store).await;
     events::events_are_taken_once_until_they_are_due_again(store).await;

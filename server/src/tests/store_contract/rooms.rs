@@ -1,7 +1,9 @@
 //! The promises of `RoomStore`.
 
-use super::row;
-use crate::model::{NewRoom, RoomContents, RoomQuery, Session};
+use coroom_protocol::message::Schema;
+
+use super::{create, row};
+use crate::model::{FencedRoom, NewRoom, OldWriters, RoomContents, RoomQuery, Session};
 use crate::store::{Store, revisions};
 use crate::tests::test_relay::key;
 
@@ -21,7 +23,11 @@ pub async fn a_deleted_name_returns_only_on_request_in_a_new_epoch(store: &dyn S
 
     let revive = NewRoom { revive: true, ..NewRoom::default() };
     assert_eq!(store.create(&name, &revive).await.unwrap(), None, "a live room is never replaced");
-    store.delete(room.id, None).await.unwrap();
+    store.set_schema(room.id, 3).await.unwrap();
+    store.add_waiting(room.fenced(), &["blocks".into()]).await.unwrap();
+    let old_writers = OldWriters::from_iter([7, 1 << 48]);
+    store.delete(room.id, &old_writers, None).await.unwrap();
+    assert!(store.waiting(room.id).await.unwrap().is_empty());
     assert_eq!(
         (store.log(room.id, 0, 9, 9).await.unwrap(), store.append(&[(room.fenced(), row(1, 1))]).await.unwrap()),
         (vec![], vec![false])
@@ -35,6 +41,18 @@ pub async fn a_deleted_name_returns_only_on_request_in_a_new_epoch(store: &dyn S
         (again.epoch, again.deleted, again.removals.len(), revisions::head(store, again.id).await),
         (1, false, 0, Ok(2))
     );
+    assert_eq!((again.schema, store.old_writers(again.id).await.unwrap()), (Schema::default(), old_writers));
+}
+
+pub async fn only_the_owner_raises_a_schema_and_only_setting_it_lowers_it(store: &dyn Store) {
+    let room = create(store, "schema").await.fenced();
+    let schema = async || store.header(&key("t", "schema")).await.unwrap().unwrap().schema;
+    for (fence, version) in [(room.fence, 3), (room.fence, 2), (room.fence - 1, 4)] {
+        store.raise_schema(FencedRoom { fence, ..room }, version).await.unwrap();
+    }
+    assert_eq!(schema().await, Schema { version: 3, resets: 0 });
+    store.set_schema(room.id, 1).await.unwrap();
+    assert_eq!(schema().await, Schema { version: 1, resets: 1 });
 }
 
 pub async fn rooms_are_listed_by_tenant_in_pages(store: &dyn Store) {
