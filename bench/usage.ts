@@ -31,6 +31,11 @@ export function peakMib(root: Pids[number]): number {
   return own + Math.max(0, ...children);
 }
 
+/** The peak resident memory of a process alone. */
+export function ownPeakMib(pid: Pids[number]): number {
+  return pid === undefined ? 0 : statusMib(pid, "VmHWM");
+}
+
 function statusMib(pid: number, line: string): number {
   return Number(read(pid, "status").match(`${line}:\\s*(\\d+)`)?.[1] ?? 0) / 1024;
 }

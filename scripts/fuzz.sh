@@ -14,5 +14,7 @@ RUSTFLAGS=$flags cargo build --locked -p coroom-fuzz --target "$host" --target-d
 
 mkdir -p "$folder/inputs/$parser"
 cd "$folder/inputs/$parser"
+# glibc then overwrites what is freed, so that using it fails at once.
+export GLIBC_TUNABLES=glibc.malloc.perturb=165:glibc.malloc.tcache_count=0
 COROOM_PARSER=$parser "$folder/$host/debug/coroom-fuzz" . \
   -max_total_time="$seconds" -timeout=10 -rss_limit_mb=1024 -artifact_prefix="$folder/$parser-" "${@:3}"

@@ -37,7 +37,7 @@ export async function measure(): Promise<Findings> {
     bars: DOORS.flatMap((door) => [
       load.cpu.atMost(door, 0.5, HOCUSPOCUS),
       load.p99.atMost(door, 0.1, HOCUSPOCUS),
-      memory.atMost(door, 0.25, HOCUSPOCUS),
+      memory.atMost(door, 0.2, HOCUSPOCUS),
       {
         claim: `Median delay: ${door} under one frame`,
         measured: `${load.median.median(door).toFixed(1)} ms`,

@@ -46,7 +46,7 @@ export async function measure(): Promise<Findings> {
   return {
     comparisons: [memory, cold, warm],
     bars: DOORS.flatMap((door) => [
-      memory.atMost(door, 0.33, HOCUSPOCUS),
+      memory.atMost(door, 0.2, HOCUSPOCUS),
       cold.atMost(door, 0.8, Y_SWEET),
       warm.atMost(door, 0.8, Y_SWEET),
     ]),

@@ -39,7 +39,7 @@ impl<'a> StoredUpdates<'a> {
         if self.updates.is_empty() && IdRecord::default().admit_stored(self.snapshot)?.rewritten.is_none() {
             return Ok(self.snapshot.clone());
         }
-        let unsound = |cause| Code::Corrupt.because(format!("a snapshot of the room would not read back: {cause}"));
+        let unsound = |cause| damage(cause, |cause| format!("a snapshot of the room would not read back: {cause}"));
         let snapshot = self.apply_to(new_doc(client))?.snapshot(&self.coverage()?).map_err(unsound)?;
         BareDocument::new(0).merge(&[&snapshot]).map_err(unsound)?;
         Ok(snapshot.into())
@@ -50,7 +50,7 @@ impl<'a> StoredUpdates<'a> {
         let bad = |(index, error): (usize, Error)| {
             let revision = self.snapshot_revision + index as u64;
             let good = revision.saturating_sub(1);
-            Code::Corrupt.because(format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
+            damage(error, |error| format!("revision {revision} is bad ({error}): fork the room at revision {good}"))
         };
         let (mut record, mut checked) = (IdRecord::default(), Vec::new());
         for (index, update) in self.parts().enumerate() {
@@ -150,4 +150,9 @@ pub fn compacted<B: AsRef<[u8]>>(updates: &[B]) -> Option<Vec<u8>> {
     let document = BareDocument::new(0);
     document.merge(updates).ok()?;
     document.snapshot(&update::coverage_of(updates).ok()?).ok()
+}
+
+/// Running out of memory says nothing about the room, so that is passed on as it is.
+fn damage(cause: Error, describe: impl FnOnce(Error) -> String) -> Error {
+    if cause == update::out_of_memory() { cause } else { Code::Corrupt.because(describe(cause)) }
 }

@@ -1,4 +1,4 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { chownSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -27,6 +27,10 @@ export interface Postgres extends Database {
   crash(): Promise<void>;
   /** Comes back on the same port, with the same data. */
   start(): Promise<void>;
+  /** Makes each write past this offset in any file fail, as on a full disk, until it is started again. */
+  limitFiles(bytes: number): void;
+  /** What it has printed since it last started. */
+  readonly output: string;
   /** Stops each of its processes with SIGSTOP, until the result is called. Connections stay open. */
   freeze(): () => void;
 }
@@ -72,6 +76,17 @@ export async function startPostgres({ maxFileKiB }: { maxFileKiB?: number } = {}
     async start() {
       server ??= new Child("bash", ["-c", launch, join(dirname(initdb), "postgres"), ...args], options);
       await server.printed("stderr", /ready to accept connections/);
+    },
+    limitFiles(bytes) {
+      const parent = server?.pid;
+      if (!parent) throw new Error("Postgres is not running");
+      // The parent goes first, so that a child which starts meanwhile inherits the limit. One may end meanwhile, too.
+      const limit = (pid: number) => spawnSync("prlimit", [`--pid=${pid}`, `--fsize=${bytes}`], owner);
+      if (limit(parent).status !== 0) throw new Error("prlimit cannot limit Postgres");
+      childrenOf(parent).forEach(limit);
+    },
+    get output() {
+      return server?.output ?? "";
     },
     freeze() {
       const parent = server?.pid;

@@ -16,6 +16,8 @@ export interface RelayOptions {
   open?: boolean;
   /** Default: a random one. */
   secret?: string;
+  /** Default: a free one. */
+  port?: number;
   flags?: string[];
   env?: Record<string, string>;
 }
@@ -45,7 +47,7 @@ export async function startRelay(options: RelayOptions = {}): Promise<Relay> {
     const args = ["serve", "--listen", `127.0.0.1:${port}`, "--database-url", databaseUrl];
     return spawnRelay([...args, ...(secret ? ["--secret", secret] : []), ...flags], options.env);
   };
-  let child = serve(0);
+  let child = serve(options.port ?? 0);
   defer(async ({ failed }) => {
     await child.end("SIGKILL");
     if (failed) console.error(`The relay printed:\n${earlierOutput}${child.output}`);

@@ -25,7 +25,10 @@ export interface Tab {
   page: Page;
   device: BrowserContext;
   client: JSHandle<Client>;
-  join<D extends object>(name: string, options?: Pick<JoinOptions<D>, "initial">): Promise<JSHandle<Room<D>>>;
+  join<D extends object>(
+    name: string,
+    options?: Pick<JoinOptions<D>, "initial" | "schema">,
+  ): Promise<JSHandle<Room<D>>>;
   goOnline(): Promise<void>;
 }
 

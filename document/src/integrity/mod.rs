@@ -9,6 +9,8 @@ mod content;
 mod fit;
 mod places;
 mod placing;
+#[cfg(all(test, feature = "relay"))]
+mod random_blocks;
 #[cfg(test)]
 mod tests;
 mod waiting;

@@ -42,10 +42,10 @@ impl Block<'static> {
 
 /// What a relay does with edits, without the relay.
 #[derive(Default)]
-struct Door {
+pub struct Door {
     record: IdRecord,
     known: IdRanges,
-    log: Vec<Vec<u8>>,
+    pub log: Vec<Vec<u8>>,
 }
 
 impl Door {
@@ -59,7 +59,7 @@ impl Door {
         self.take(&write_update(blocks, &[]))
     }
 
-    fn take(&mut self, update: &[u8]) -> Result<(), Error> {
+    pub fn take(&mut self, update: &[u8]) -> Result<(), Error> {
         let found = scan(update, 100)?;
         #[cfg(feature = "relay")]
         check_content(update, &found, &self.known, self.log.iter().rev().map(Vec::as_slice))?;

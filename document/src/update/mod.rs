@@ -35,7 +35,7 @@ pub fn merge<B: AsRef<[u8]>>(updates: &[B]) -> Result<Vec<u8>, Error> {
     const AT_ONCE: usize = 8;
     match updates {
         [only] => Ok(only.as_ref().to_vec()),
-        few if few.len() <= AT_ONCE => yrs::merge_updates_v1(few).map_err(unreadable),
+        few if few.len() <= AT_ONCE => yrs::merge_updates_v1(few).map_err(undecodable),
         many => merge(&many.chunks(many.len().div_ceil(AT_ONCE)).map(merge).collect::<Result<Vec<_>, _>>()?),
     }
 }
@@ -60,7 +60,7 @@ pub fn side_by_side<B: AsRef<[u8]>>(updates: impl Iterator<Item = B>) -> Vec<u8>
 
 /// Applies an update that this crate has made, or that has passed an [`IdRecord`](crate::integrity::IdRecord).
 pub(crate) fn apply(txn: &mut yrs::TransactionMut, update: &[u8]) -> Result<(), Error> {
-    txn.apply_update(yrs::Update::decode_v1(update).map_err(unreadable)?).map_err(unreadable)
+    txn.apply_update(yrs::Update::decode_v1(update).map_err(undecodable)?).map_err(unreadable)
 }
 
 /// Applies such updates, in order. A failure comes with the index of its update.
@@ -116,6 +116,15 @@ pub(crate) fn whole(doc: &yrs::Doc, waiting: Option<Vec<u8>>) -> Vec<u8> {
     waiting.and_then(|waiting| merge(&[&state, &waiting]).ok()).unwrap_or(state)
 }
 
+/// yrs reports some failed allocations, where any other ends the process.
+pub fn out_of_memory() -> Error {
+    Code::TooLarge.because("there is not enough memory for the document")
+}
+
+fn undecodable(cause: yrs::encoding::read::Error) -> Error {
+    if matches!(cause, yrs::encoding::read::Error::NotEnoughMemory(_)) { out_of_memory() } else { unreadable(cause) }
+}
+
 fn unreadable(cause: impl std::fmt::Display) -> Error {
     Code::Corrupt.because(format!("an update cannot be applied: {cause}"))
 }
@@ -127,7 +136,7 @@ pub(crate) fn diff(whole: Vec<u8>, state_vector: &[u8]) -> Result<Vec<u8>, Error
         return Ok(whole);
     }
     clients_in(state_vector)?;
-    yrs::diff_updates_v1(&whole, state_vector).map_err(unreadable)
+    yrs::diff_updates_v1(&whole, state_vector).map_err(undecodable)
 }
 
 /// The clients that a state vector has something of. It fails for one that is not sound: yrs reserves memory by the

@@ -65,7 +65,7 @@ export function roomRoutes<D>(http: Http, name: string): ServerRoom<D> {
     (await http.json<{ revision: number }>(...call)).revision;
   const remove = async (path: string[]): Promise<void> => void (await http.bytes("DELETE", path));
   /** For a route that an older relay lacks, and answers as it does for a missing room. */
-  const newer = <T>(method: string, route: string, json?: object): Promise<T> =>
+  const newer = <T>(method: Parameters<Http["json"]>[0], route: string, json?: object): Promise<T> =>
     http.json<T>(method, at(route), { json }).catch(async (error: unknown) => {
       const mayLackRoute = error instanceof CoroomError && ["not_found", "unreachable"].includes(error.code);
       const paths = mayLackRoute ? await pathsOf(http).catch(() => undefined) : undefined;

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use coroom_document::update;
 use coroom_protocol::frame;
 
 use super::Task;
@@ -14,7 +15,12 @@ pub fn serve(memory_bytes: u64) -> io::Result<()> {
     while let Ok(message) = read_message(&mut tasks) {
         let task: Task = frame::decode(&message).map_err(io::Error::other)?;
         drop(message);
-        write_message(&mut answers, &task.perform())?;
+        let answer = task.perform();
+        // The relay tells what to set when a worker ends, as it does when any other allocation fails.
+        if answer == frame::encode(&Err::<(), _>(update::out_of_memory())) {
+            return Err(io::ErrorKind::OutOfMemory.into());
+        }
+        write_message(&mut answers, &answer)?;
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ import { startLink } from "../../support/link.ts";
 import { coded } from "../../support/observing.ts";
 import { freshDatabase } from "../../support/postgres.ts";
 import { startRelay } from "../../support/relay.ts";
-import { twoWriters } from "../../support/together.ts";
+import { inStep, twoWriters } from "../../support/together.ts";
 import { until } from "../../support/until.ts";
 
 test("a snapshot that was damaged in the database is made again from the log", async () => {
@@ -40,54 +40,19 @@ const CHILD_OF_A_PLAIN_VALUE = Uint8Array.from(
   [[1, 2, 9, 0], [0x28, 1, 1, 0x72, 1, 0x6b, 1, 126], [0x28, 0, 9, 0, 1, 0x6b, 1, 126], [0]].flat(),
 );
 
-test("an update that cannot be applied is reported, costs no unsent work, and is left behind by a fork", async () => {
+test("an update that cannot be applied is refused, and costs nobody their room or their unsent work", async () => {
   const relay = await startRelay();
   const { name, ada, bob, bobsClient } = await twoWriters(relay, { title: text("Good") });
-  const elsewhere = await bobsClient.join("board/elsewhere", { initial: { title: text("") } });
   const room = backendFor(relay).room(name);
   bobsClient.disconnect();
   bob.text("title").insert(4, " and unsent");
 
-  expect(await room.applyUpdate(CHILD_OF_A_PLAIN_VALUE)).toBe(2);
+  await expect(room.applyUpdate(CHILD_OF_A_PLAIN_VALUE)).rejects.toEqual(coded("invalid", "inside a plain value"));
   bobsClient.connect();
 
-  for (const { error } of [ada, bob]) expect(await until(error, Boolean)).toEqual(coded("corrupt", "fork"));
-  expect([bob.doc.get(), bob.saved.get()]).toEqual([{ title: "Good and unsent" }, "memory"]);
-  await expect(bob.leave()).rejects.toEqual(coded("unsaved"));
-  await expect(clientFor(relay, "cy").join(name)).rejects.toEqual(coded("corrupt"));
-  await expect(room.get()).rejects.toEqual(coded("corrupt", "fork the room at revision 1"));
-  elsewhere.text("title").insert(0, "Unharmed");
-  expect(await elsewhere.flush()).toBe(2);
-
-  await room.fork("board/mended", { revision: 1 });
-  const mended = await bobsClient.join<{ title: string }>("board/mended");
-  expect(mended.doc.get()).toEqual({ title: "Good" });
-  mended.change((doc) => {
-    doc.title = bob.text("title").get();
-  });
-  await mended.flush();
-  expect((await backendFor(relay).room("board/mended").get()).doc).toEqual({ title: "Good and unsent" });
-});
-
-/** Client 9 gives its clock 2 to a key of "data", then to the middle of a text, and then deletes that text. */
-const CONTRADICTION = [
-  [[1, 1, 9, 2], [0x28, 1, 4, ...Buffer.from("data"), 1, 0x6b, 1, 126], [0]],
-  [[1, 2, 9, 0], [7, 1, 1, 0x74, 2], [4, 0, 9, 0, 3, ...Buffer.from("abc")], [0]],
-  [[0], [1, 9, 1, 0, 1]],
-].map((parts) => Uint8Array.from(parts.flat()));
-
-test("updates that make yrs use freed memory harm no other room, and a fork leaves them behind", async () => {
-  const backend = backendFor(await startRelay());
-  const [room, other] = [backend.room("board/1"), backend.room("board/other")];
-  await Promise.all([room.create({ title: "Good" }), other.create({ title: "Other" })]);
-
-  for (const update of CONTRADICTION) await room.applyUpdate(update);
-  // Whether this succeeds depends on what the freed memory holds.
-  await Promise.allSettled([room.get(), room.history.restore(1)]);
-
-  expect((await other.get()).doc).toEqual({ title: "Other" });
-  await room.fork("board/mended", { revision: 1 });
-  expect((await backend.room("board/mended").get()).doc).toEqual({ title: "Good" });
+  await inStep(ada, bob);
+  const docs = [ada.doc.get(), (await clientFor(relay, "cy").join(name)).doc.get(), (await room.get()).doc];
+  expect(docs).toEqual(Array(3).fill({ title: "Good and unsent" }));
 });
 
 test("an engine that traps while it reads from the relay reports `corrupt`, and keeps the unsent work", async () => {

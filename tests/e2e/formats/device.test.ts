@@ -1,36 +1,16 @@
 import { readFileSync } from "node:fs";
-import type { Page } from "playwright-core";
 import { expect, test } from "vitest";
 import { backendFor } from "../../support/backend.ts";
 import { freshContext, openPage } from "../../support/browser.ts";
 import { startSite } from "../../support/site.ts";
 import { comesTo, openTab, shown } from "../../support/tab.ts";
-import { ACME, PLAN, parseLines, relayOn, sample, sessions, sqliteCopy } from "./samples.ts";
+import { ACME, PLAN, parseLines, plantRows, relayOn, sample, sessions, sqliteCopy } from "./samples.ts";
 
 const rows = parseLines<{ room: string[]; data: string }>(readFileSync(sample("indexeddb.jsonl")));
 
-/** Makes the database as v1 did. A row's key starts with its socket's address, which is another one now. */
-function plantRows(page: Page, url: string): Promise<void> {
-  return page.evaluate(
-    async ({ rows, url }) => {
-      const opening = indexedDB.open("coroom", 1);
-      opening.onupgradeneeded = () => {
-        const store = opening.result.createObjectStore("records", { autoIncrement: true });
-        store.createIndex("room", "room");
-        for (const { room, data } of rows) {
-          store.add({ room: [url, ...room.slice(1)], data: Uint8Array.from(atob(data), (byte) => byte.charCodeAt(0)) });
-        }
-      };
-      await new Promise((onsuccess, onerror) => Object.assign(opening, { onsuccess, onerror }));
-      opening.result.close();
-    },
-    { rows, url },
-  );
-}
-
 test("v1's IndexedDB rows open offline; online, their unsent edit is stored and their pass is honoured", async () => {
   const [relay, site, device] = await Promise.all([relayOn(sqliteCopy()), startSite(), freshContext()]);
-  await plantRows(await openPage(site, device), `ws://127.0.0.1:${relay.port}/v1/socket`);
+  await plantRows(await openPage(site, device), rows, `ws://127.0.0.1:${relay.port}/v1/socket`);
   const tab = await openTab(site, relay, { user: "grace", claims: ACME, device, offline: true });
   const { code } = sessions.sqlite;
 

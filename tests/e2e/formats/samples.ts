@@ -1,5 +1,6 @@
 import { copyFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import type { Page } from "playwright-core";
 import { checkout } from "../../../scripts/checkout.ts";
 import { temporaryFolder } from "../../support/folders.ts";
 import { type Relay, startRelay } from "../../support/relay.ts";
@@ -19,8 +20,8 @@ export const sessions: Record<"sqlite" | "postgres", { code: string; pass: strin
   readFileSync(sample("sessions.json"), "utf8"),
 );
 
-export function sample(name: string): string {
-  return join(checkout, "tests/formats/v1", name);
+export function sample(name: string, folder = "v1"): string {
+  return join(checkout, "tests/formats", folder, name);
 }
 
 export function parseLines<Row>(bytes: Buffer): Row[] {
@@ -34,8 +35,27 @@ export function relayOn(url: string): Promise<Relay> {
 }
 
 /** The address of a copy of the SQLite sample, since a relay writes to what it opens. */
-export function sqliteCopy(): string {
+export function sqliteCopy(folder?: string): string {
   const file = join(temporaryFolder("sample"), "relay.sqlite");
-  copyFileSync(sample("relay.sqlite"), file);
+  copyFileSync(sample("relay.sqlite", folder), file);
   return `sqlite://${file}`;
+}
+
+/** Makes the database as v1 did. A row's key starts with its socket's address, which is another one now. */
+export function plantRows(page: Page, rows: { room: string[]; data: string }[], url: string): Promise<void> {
+  return page.evaluate(
+    async ({ rows, url }) => {
+      const opening = indexedDB.open("coroom", 1);
+      opening.onupgradeneeded = () => {
+        const store = opening.result.createObjectStore("records", { autoIncrement: true });
+        store.createIndex("room", "room");
+        for (const { room, data } of rows) {
+          store.add({ room: [url, ...room.slice(1)], data: Uint8Array.from(atob(data), (byte) => byte.charCodeAt(0)) });
+        }
+      };
+      await new Promise((onsuccess, onerror) => Object.assign(opening, { onsuccess, onerror }));
+      opening.result.close();
+    },
+    { rows, url },
+  );
 }

@@ -35,6 +35,10 @@ function clientWith(token: string): Client {
   return client;
 }
 
+test("a relay without workers says so when it starts", () => {
+  expect(helpDesk.output).toContain("this relay has no workers");
+});
+
 test("the application's own sign-in opens the relay under its prefix, by socket and by HTTP", async () => {
   const room = await clientWith(await signIn("cleo")).join("ticket/1");
   room.rootText("report").insert(0, "It is on fire");

@@ -1,15 +1,18 @@
 // Inputs that are within the limits on bytes, and cost hundreds of times their size to build.
 
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import * as Y from "yjs";
 import { backendFor } from "../../support/backend.ts";
 import { sized, varint } from "../../support/bytes.ts";
 import { clientFor } from "../../support/clients.ts";
+import { temporaryFolder } from "../../support/folders.ts";
+import { writtenBy } from "../../support/misfits.ts";
 import { coded } from "../../support/observing.ts";
 import { RawPeer } from "../../support/raw-peer.ts";
-import { runRelay } from "../../support/relay.ts";
+import { runRelay, startRelay } from "../../support/relay.ts";
 import { syncedStock } from "../../support/stock-provider.ts";
-import { cappedRelay } from "./capped.ts";
+import { cappedRelay, MIB } from "./capped.ts";
 
 const SMALL_WORKERS = ["--max-worker-memory=64MiB"];
 const tooCostly = coded("too_large", "--max-worker-memory");
@@ -67,6 +70,50 @@ test("a room that no worker can build keeps its log, and still takes edits and j
   expect(doc.getArray("list")).toHaveLength(300_000);
   await expect.poll(async () => (await backendFor(relay).rooms.list()).rooms[0]?.revision).toBe(2);
 });
+
+const inMap = (fill: (data: Y.Map<unknown>) => unknown) => (): Uint8Array =>
+  writtenBy(9, (doc) => fill(doc.getMap("data")));
+const numbered = <T>(count: number, make: (index: number) => T): T[] =>
+  Array.from({ length: count }, (_, index) => make(index));
+
+test.each<[string, () => Uint8Array]>([
+  ["empty maps", inMap((data) => data.set("k", Y.Array.from(numbered(100_000, () => new Y.Map()))))],
+  [
+    "maps of one key",
+    inMap((data) => data.set("k", Y.Array.from(numbered(50_000, (index) => new Y.Map([["a", index]]))))),
+  ],
+  [
+    "plain objects",
+    inMap((data) =>
+      data.set(
+        "k",
+        numbered(150_000, () => ({ a: {} })),
+      ),
+    ),
+  ],
+  [
+    "subdocuments",
+    inMap((data) => data.set("k", Y.Array.from(numbered(40_000, (index) => new Y.Doc({ guid: `${index}` }))))),
+  ],
+  ["letters that JSON escapes", inMap((data) => data.set("k", new Y.Text("\u0001".repeat(8 * MIB))))],
+])(
+  "a room of %s that has outgrown the cap can be exported, and opens with the cap that its error names",
+  async (_, state) => {
+    const relay = await startRelay({ database: "sqlite", flags: ["--max-worker-memory=32MiB"] });
+    const room = backendFor(relay).room("board/1");
+    await room.applyUpdate(state());
+    const file = join(temporaryFolder("outgrown"), "room.coroom");
+
+    const error = await room.get().catch((error) => error);
+    expect(error).toEqual(coded("too_large", /set --max-worker-memory \d+[MG]iB$/));
+    const cap = error.message.split(" ").at(-1);
+    expect(await runRelay(["export", file, "--database-url", relay.databaseUrl])).toMatchObject({ code: 0 });
+    await relay.restart([`--max-worker-memory=${cap}`]);
+
+    expect(Object.keys((await room.get()).doc)).toEqual(["k"]);
+    expect(await room.patch([{ op: "remove", path: "/k" }])).toBe(2);
+  },
+);
 
 test("an edit of a million pieces is taken, and one more is refused", async () => {
   const peer = await RawPeer.connect(await cappedRelay(SMALL_WORKERS));

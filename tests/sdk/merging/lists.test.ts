@@ -8,6 +8,7 @@ import { defer } from "../../support/cleanup.ts";
 import { clientFor } from "../../support/clients.ts";
 import { coded } from "../../support/observing.ts";
 import { inStep } from "../../support/together.ts";
+import { yjsCopy } from "../../support/yjs-copy.ts";
 import {
   type Act,
   agreed,

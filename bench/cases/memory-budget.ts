@@ -1,0 +1,62 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import * as Y from "yjs";
+import { startPostgres } from "../../tests/support/postgres.ts";
+import { startRelay } from "../../tests/support/relay.ts";
+import { BarePeer } from "../bare/peer.ts";
+import { checkHolds, makeRooms, stateOf } from "../bare/rooms.ts";
+import { type Bar, type Findings, Samples } from "../figures.ts";
+import { ownDoor } from "../servers.ts";
+import { fewAtOnce, inRounds } from "../stage.ts";
+import { memoryMib, ownPeakMib } from "../usage.ts";
+
+const BUDGET_MIB = 128;
+const IDLE_CLOSE = ["--idle-close", "1s"];
+const SETTLE_MS = 3_000;
+
+function fourMebibytes(): Uint8Array {
+  const doc = new Y.Doc();
+  for (let key = 0; key < 4_096; key++) doc.getMap("data").set(`${key}`, `${key}`.padEnd(1_010, "x"));
+  return Y.encodeStateAsUpdate(doc);
+}
+
+/** Rooms that hold three times the budget are joined, ten at once, and left. */
+export async function measure(): Promise<Findings> {
+  const figures: Record<string, Samples> = {};
+  const add = (title: string, value: number): void => {
+    figures[title] ??= new Samples("MiB");
+    figures[title].add(value);
+  };
+  const states = { "rooms of 4 MiB": fourMebibytes(), "rooms of seph-blog1": stateOf("seph-blog1") };
+
+  await inRounds(states, async (name, state) => {
+    const budget = [`--max-memory=${BUDGET_MIB}MiB`];
+    const relay = await startRelay({ database: await startPostgres(), flags: [...budget, ...IDLE_CLOSE] });
+    const dialect = ownDoor(relay);
+    const server = { pid: () => relay.pid, database: [], dialect, restart: () => relay.restart(budget) };
+    const rooms = await makeRooms(server, Math.ceil((3 * BUDGET_MIB * 2 ** 20) / state.length), state);
+    const visit = (count: number) =>
+      fewAtOnce(count, async (index) => {
+        const peer = await BarePeer.join(await dialect(rooms[index] as string, `user-${index}`));
+        checkHolds(peer, state);
+        peer.close();
+      });
+
+    await visit(rooms.length);
+    add(`Peak resident memory, ${name}`, ownPeakMib(relay.pid));
+
+    await relay.restart([...budget, ...IDLE_CLOSE]);
+    await visit(Math.ceil(rooms.length / 3));
+    await sleep(SETTLE_MS);
+    add(`Resident once a budget's worth has closed, ${name}`, memoryMib([relay.pid]));
+  });
+
+  const bar = (name: string): Bar => {
+    const ratio = (figures[`Peak resident memory, ${name}`] as Samples).median / BUDGET_MIB;
+    return {
+      claim: `Peak resident memory, ${name}: under 1.75 of the budget`,
+      measured: ratio.toFixed(2),
+      holds: ratio < 1.75,
+    };
+  };
+  return { figures, bars: Object.keys(states).map(bar) };
+}
