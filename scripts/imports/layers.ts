@@ -30,7 +30,7 @@ export const layout: Layout = {
         ["gate", "router", "history", "webhooks"],
         ["room", "cluster", "workers", "outbox", "auth", "telemetry"],
         ["store"],
-        ["model", "config", "clock", "https", "json_text"],
+        ["model", "config", "allocator", "clock", "https", "json_text"],
       ],
       never: [
         { from: "gate", to: ["router", "room"] },
@@ -52,12 +52,13 @@ export const layout: Layout = {
     },
     "document/src": {
       rows: [
-        ["live", "patch", "restore", "samples"],
+        ["samples"],
+        ["live", "patch", "restore"],
         ["json", "seed", "rebase", "touch", "operation"],
         ["bare", "revert"],
         ["editor"],
         ["list"],
-        ["edit", "index"],
+        ["edit", "index", "integrity"],
         ["address"],
         ["value", "update"],
         ["counter"],
@@ -68,7 +69,7 @@ export const layout: Layout = {
       rows: [
         ["message"],
         ["locks"],
-        ["access", "checkpoint", "limits", "name", "order", "session_code"],
+        ["access", "cause", "checkpoint", "limits", "name", "order", "session_code"],
         ["frame"],
         ["error", "varint"],
       ],

@@ -22,6 +22,17 @@ export const MAP = writtenBy(7, (doc) => doc.getMap("data").set("k", new Y.Map()
 /** Client 8 was given that map, and writes inside it. */
 export const CHILD = writtenBy(8, (doc) => doc.getMap<Y.Map<number>>("data").get("k")?.set("x", 2), MAP);
 
+/** Two values of one key in one block, which a third splits before their map is deleted: see docs/yrs-fault.md. */
+export const OVERWRITTEN_UNDELETED = Uint8Array.from(
+  [
+    [1, 3, 1, 0],
+    [7, 1, 0, 1],
+    [40, 0, 1, 0, 0, 2, 126, 126],
+    [129, 1, 1, 1],
+    [1, 1, 1, 0, 1],
+  ].flat(),
+);
+
 /** Client 9 gives its clock 2 to a key, then to the middle of a text, and then deletes that text: see docs/yrs-fault.md. */
 export const USE_AFTER_FREE = [
   [[1, 1, 9, 2], [0x28, 1, 4, ...Buffer.from("data"), 1, 0x6a, 1, 126], [0]],

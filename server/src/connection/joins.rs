@@ -17,10 +17,10 @@ use super::Connections;
 use super::open_counts::CountGuard;
 use crate::auth::Identity;
 use crate::gate::VerifiedCaller;
-use crate::model::Grant;
+use crate::model::{ClientKind, Grant};
 use crate::operations::create_session;
 use crate::outbox::Outbox;
-use crate::room::{ClientKind, JoinRequest};
+use crate::room::JoinRequest;
 use crate::router::Seat;
 use crate::telemetry;
 

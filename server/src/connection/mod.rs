@@ -18,7 +18,6 @@ mod write_loop;
 
 use std::sync::Arc;
 
-pub use crate::room::ClientKind;
 use coroom_protocol::{Code, Error};
 pub use joins::JoinParams;
 pub use native::NativeProtocol;

@@ -1,5 +1,6 @@
 //! The values that every other part of the relay shares. Nothing here does I/O or imports another part.
 
+mod client_kind;
 mod document_state;
 mod grant;
 mod log_row;
@@ -13,6 +14,7 @@ mod start_error;
 mod status;
 mod webhook_event;
 
+pub use client_kind::ClientKind;
 pub use document_state::DocumentState;
 pub use grant::Grant;
 pub use log_row::{Entry, LogRow, NEWEST};

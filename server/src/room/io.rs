@@ -6,7 +6,7 @@ use coroom_protocol::{Access, Checkpoint, Error, Millis};
 use serde::{Deserialize, Serialize};
 
 use crate::model::{
-    DocumentState, FencedRoom, Grant, Header, LogRow, Member, OldWriters, Participant, RoomId, Session,
+    ClientKind, DocumentState, FencedRoom, Grant, Header, LogRow, Member, OldWriters, Participant, RoomId, Session,
 };
 
 /// One join or one call, across the whole cluster.
@@ -46,15 +46,6 @@ pub struct JoinRequest {
     pub document: Option<SyncRequest>,
     #[serde(skip_serializing_if = "is_default", deserialize_with = "or_default")]
     pub client: ClientKind,
-}
-
-/// What a room has to know of a joiner's program.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct ClientKind {
-    /// The version of the application's data that it understands.
-    pub schema: u32,
-    /// It is a stock Yjs provider, which cannot say which room of this name its copy is of.
-    pub is_stock: bool,
 }
 
 impl JoinRequest {

@@ -30,7 +30,7 @@ pub use io::*;
 pub use log::{Author, Log};
 
 use crate::auth::VisibilityPolicy;
-use crate::model::{Grant, Header, Person};
+use crate::model::{ClientKind, Grant, Header, Person};
 
 /// What all of a relay's rooms go by.
 pub struct Rules {

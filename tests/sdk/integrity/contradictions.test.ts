@@ -3,7 +3,7 @@ import { expect, test, vi } from "vitest";
 import * as Y from "yjs";
 import { backendFor } from "../../support/backend.ts";
 import { clientFor } from "../../support/clients.ts";
-import { CHILD, MAP, NUMBER, USE_AFTER_FREE, writtenBy } from "../../support/misfits.ts";
+import { CHILD, MAP, NUMBER, OVERWRITTEN_UNDELETED, USE_AFTER_FREE, writtenBy } from "../../support/misfits.ts";
 import { coded } from "../../support/observing.ts";
 import { stored, syncedStock, updateMessage } from "../../support/stock-provider.ts";
 import { inStep, newRoomName } from "../../support/together.ts";
@@ -101,9 +101,9 @@ test("the updates that make yrs use freed memory never reach it", async () => {
   const { doors, room, expectAllToRead } = await watchedRoom();
 
   const answers = [];
-  for (const update of USE_AFTER_FREE) answers.push(await doors.HTTP(update));
+  for (const update of [...USE_AFTER_FREE, OVERWRITTEN_UNDELETED]) answers.push(await doors.HTTP(update));
 
-  expect(answers).toEqual(["1", expect.stringMatching(CONTRADICTS), "2"]);
+  expect(answers).toEqual(["1", expect.stringMatching(CONTRADICTS), "2", "3"]);
   await expectAllToRead({});
   await room.history.restore(1);
 });

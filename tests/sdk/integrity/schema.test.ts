@@ -1,4 +1,4 @@
-import { text } from "coroom";
+import { list, text } from "coroom";
 import { createClient as createPresenceClient } from "coroom/presence";
 import { expect, test, vi } from "vitest";
 import { backendFor } from "../../support/backend.ts";
@@ -121,4 +121,26 @@ test("a schema that is no whole number is refused, and so is a second one for an
     await expect(join(bad as number)).rejects.toEqual(coded("invalid", "`schema`"));
   await expect(oldClient.join(name, { schema: 2 })).rejects.toEqual(coded("invalid", "open with schema 1"));
   expect((await oldClient.join(name)).doc.get()).toEqual({ title: "Plan" });
+});
+
+test("the recipe of docs/deploys.md, run by two pages at once, converts once", async () => {
+  const [relay, name] = [await startRelay(), newRoomName()];
+  await backendFor(relay)
+    .room(name)
+    .create({ labels: ["a", "b"] });
+  const rooms = await Promise.all(["ada", "bob"].map((user) => clientFor(relay, user).join(name, { schema: 2 })));
+
+  for (const room of rooms) {
+    room.status.subscribe((status) => {
+      if (status !== "active" || room.access.get() !== "write" || !room.doc.get().labels) return;
+      room.change((doc) => {
+        doc.tags ??= list(doc.labels);
+        delete doc.labels;
+      });
+    });
+  }
+
+  expect(rooms.map((room) => room.saved.get())).toEqual(["memory", "memory"]);
+  await inStep(...rooms);
+  for (const room of rooms) expect([room.doc.get(), room.conflicts.all.get()]).toEqual([{ tags: ["a", "b"] }, []]);
 });

@@ -13,9 +13,9 @@ use super::translation::Translation;
 use super::wire::{self, Incoming, Sync};
 use crate::auth::Caller;
 use crate::connection::{
-    ClientKind, CloseReason, Connections, FAN_OUT_COST, Inbound, JoinParams, LIGHT_COST, MessageSource, Protocol,
-    UserConnection,
+    CloseReason, Connections, FAN_OUT_COST, Inbound, JoinParams, LIGHT_COST, MessageSource, Protocol, UserConnection,
 };
+use crate::model::ClientKind;
 use crate::outbox::{Outbox, WireMessage};
 
 const CHANNEL: Channel = 1;
