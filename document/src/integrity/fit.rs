@@ -2,8 +2,8 @@
 
 use super::places::{ANY_TYPE, Content, Place, Places, RootUsage, Run, Sequence};
 use crate::update::block::{
-    BYTES, Block, COLLECTED, CONTAINER, DELETED, EMBED, FORMAT, Id, MAP, Neighbours, Parent, STRING, SUBDOCUMENT, TEXT,
-    VALUES, XML_ELEMENT, XML_TEXT,
+    BYTES, Block, COLLECTED, CONTAINER, DELETED, EMBED, FORMAT, Id, Neighbours, Parent, STRING, SUBDOCUMENT, VALUES,
+    XML_ELEMENT,
 };
 
 /// What is wrong with a block, as the end of a sentence that starts with its id.
@@ -25,8 +25,6 @@ pub enum Fit {
 pub struct Position {
     pub place: Place,
     pub right_neighbour: RightNeighbour,
-    /// What no Yjs client writes, though yrs bears it.
-    pub oddity: Option<Fault>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -77,13 +75,7 @@ pub fn fit(places: &mut Places, block: &Block) -> Fit {
         }
         Some(_) => RightNeighbour::Sound,
     };
-    let oddity = match right_neighbour {
-        RightNeighbour::Elsewhere => Some("lies between two things that are in different parents"),
-        _ if left_depth.checked_add(block.span.length()).is_none() => Some("follows too many others"),
-        _ => oddity_of(block, sequence)
-            .or_else(|| oddity_in_root(block, *places.usage_of(sequence.parent).filter(|_| !sequence.is_keyed)?)),
-    };
-    Fit::At(Position { place: Place { sequence, depth: left_depth.saturating_add(1) }, right_neighbour, oddity })
+    Fit::At(Position { place: Place { sequence, depth: left_depth.saturating_add(1) }, right_neighbour })
 }
 
 /// Whether a block says something else of one of its ids than `run` does, which holds that id.
@@ -134,36 +126,6 @@ fn is_misordered(places: &Places, left: Option<Id>, left_depth: u32, right: Id, 
             && places.is_one_chain(right, clock)
     };
     right_depth > left_depth.saturating_add(1) || left.is_some_and(is_in_one_run)
-}
-
-fn oddity_of(block: &Block, Sequence { parent_type, is_keyed, .. }: Sequence) -> Option<Fault> {
-    if is_keyed {
-        return block.neighbours.right.map(|_| "is an entry of a map, but was written before another");
-    }
-    let is_in_text = matches!(parent_type, TEXT | XML_TEXT);
-    match block.kind {
-        // Merging updates drops this mark, so only its presence says anything.
-        _ if block.key.is_some() => Some("is an entry of a map, but follows an item"),
-        _ if parent_type == MAP => Some("is an item, but lies in a map"),
-        STRING | EMBED | FORMAT if !is_in_text && parent_type != ANY_TYPE => {
-            Some("is part of a text, but lies in none")
-        }
-        VALUES | BYTES | SUBDOCUMENT if is_in_text => Some("is an item, but lies in a text"),
-        _ => None,
-    }
-}
-
-/// A root may change its type between versions of an application, but not under one writer's hands.
-fn oddity_in_root(block: &Block, root: RootUsage) -> Option<Fault> {
-    let Neighbours { left, right } = block.neighbours;
-    if ![left, right].into_iter().flatten().any(|(client, _)| client == block.span.client) {
-        return None;
-    }
-    match (block.kind, root.has_letters, root.has_items) {
-        (STRING | EMBED | FORMAT, false, true) => Some("is part of a text, but lies in none"),
-        (VALUES | BYTES | SUBDOCUMENT, true, false) => Some("is an item, but lies in a text"),
-        _ => None,
-    }
 }
 
 /// For a block that has been put among a root's items.

@@ -7,6 +7,7 @@
 #[cfg(feature = "relay")]
 mod content;
 mod fit;
+mod oddities;
 mod places;
 mod placing;
 #[cfg(all(test, feature = "relay"))]
@@ -35,12 +36,28 @@ use crate::update::{IdRanges, MAX_PIECES, Scan, scan_stored};
 #[derive(Clone, Copy)]
 pub enum Source {
     /// From a client. It is refused if it does not fit, or would nest the document deeper than this.
+    #[cfg(any(feature = "relay", test))]
     Door {
         /// The relay's limit.
         nesting: u32,
     },
     /// It has been stored, perhaps by a relay that checked none of this. Only blocks that yrs cannot bear are left out.
     Stored,
+}
+
+impl Source {
+    /// The limit on nesting, if this is the door. A page has no door, and so loads none of its rules.
+    fn nesting_at_door(self) -> Option<u32> {
+        match self {
+            #[cfg(any(feature = "relay", test))]
+            Self::Door { nesting } => Some(nesting),
+            Self::Stored => None,
+        }
+    }
+
+    fn is_door(self) -> bool {
+        self.nesting_at_door().is_some()
+    }
 }
 
 /// Where each id of a document lies, and the blocks that have no place yet.
@@ -81,12 +98,12 @@ impl Admitted {
 }
 
 impl IdRecord {
-    /// Adds an update, of which `found` is the scan. After an error the record is as it was.
+    /// Adds an update, of which `found` is the scan. Only the door refuses one, and the record is then as it was.
     pub fn admit(&mut self, update: &[u8], found: &Scan, source: Source) -> Result<Admitted, Error> {
         let savepoint = self.places.savepoint();
         let mut added = Vec::new();
         let admitted = self.try_admit(update, found, source, &mut added);
-        if admitted.is_err() {
+        if source.is_door() && admitted.is_err() {
             self.places.roll_back(savepoint, added.into_iter().rev());
         }
         admitted
@@ -116,7 +133,7 @@ impl IdRecord {
 
     /// Takes back blocks that were [withheld](Admitted::withheld) earlier. They are looked at with the next update.
     pub fn resume_waiting(&mut self, withheld: &[u8], found: &Scan) {
-        if let Some(update) = without_ids(found.sections(withheld), [&self.placed, &self.reserved]) {
+        if let Some(update) = without_ids(found.sections(withheld), &[&self.placed, &self.reserved]) {
             self.reserved.extend(&found.coverage.inserted);
             self.unsorted.push(update);
         }
@@ -144,7 +161,7 @@ impl IdRecord {
     pub fn waiting(&self) -> Option<Vec<u8>> {
         let scans: Vec<Scan> = self.unsorted.iter().map(|update| scan_stored(update).unwrap_or_default()).collect();
         let unsorted = self.unsorted.iter().zip(&scans).flat_map(|(update, found)| found.sections(update));
-        without_ids(self.waiting.sections().chain(unsorted), [&self.placed])
+        without_ids(self.waiting.sections().chain(unsorted), &[&self.placed])
     }
 
     /// About how many bytes the blocks that wait take in an update.
@@ -174,10 +191,10 @@ impl IdRecord {
         if repeats_waiting || self.placed.meets(inserted) {
             admitted.contradicts = self.check_repeats(update, found, source)?;
             // What was stored has always read as yrs applies it: a block that waits gives way to one that does not.
-            let reserved = if matches!(source, Source::Door { .. }) { &self.reserved } else { &nothing };
-            trimmed = Some(without_ids(found.sections(update), [&self.placed, reserved]).unwrap_or_default());
+            let reserved = if source.is_door() { &self.reserved } else { &nothing };
+            trimmed = Some(without_ids(found.sections(update), &[&self.placed, reserved]).unwrap_or_default());
         }
-        if repeats_waiting && matches!(source, Source::Stored) {
+        if repeats_waiting && !source.is_door() {
             self.stop_waiting_with(inserted);
         }
 
@@ -190,7 +207,7 @@ impl IdRecord {
         let Placed { stretches, is_rewritten, implied_deletions, misfits, woken, left_waiting } = placing.finish();
         let entries = self.places.level_changes() + self.waiting.count() + left_waiting.len();
         let has_grown = !(stretches.is_empty() && left_waiting.is_empty());
-        if matches!(source, Source::Door { .. }) && has_grown && entries > 2 * MAX_PIECES {
+        if source.is_door() && has_grown && entries > 2 * MAX_PIECES {
             result = result.and(Err(too_many_pieces()));
         }
         if let Err(error) = result {
@@ -207,7 +224,7 @@ impl IdRecord {
         admitted.misfits = misfits;
         if !(woken.is_empty() && left_waiting.is_empty() && self.unsorted.is_empty()) {
             admitted.withheld =
-                without_ids(left_waiting.iter().filter(|left| left.is_new).map(|left| left.section), []);
+                without_ids(left_waiting.iter().filter(|left| left.is_new).map(|left| left.section), &[]);
             let left_waiting = left_waiting
                 .into_iter()
                 .map(|LeftWaiting { missing, section, .. }| (missing, section.next, section.bytes.to_vec()));
@@ -224,7 +241,7 @@ impl IdRecord {
             for id in repeated.flat_map(|(span, _)| [span.first(), span.last()]) {
                 let fit = fit::fit(&mut self.places, &block);
                 if self.places.run_of(id).is_some_and(|run| fit::contradicts(&fit, &block, id.1, run)) {
-                    return if let Source::Stored = source { Ok(true) } else { Err(contradiction(id, IS_TAKEN)) };
+                    return if source.is_door() { Err(contradiction(id, IS_TAKEN)) } else { Ok(true) };
                 }
             }
         }
@@ -235,7 +252,7 @@ impl IdRecord {
     fn stop_waiting_with(&mut self, ids: &IdRanges) {
         let Some(all) = self.waiting() else { return };
         self.waiting = Waiting::default();
-        self.unsorted = Vec::from_iter(without_ids(scan_stored(&all).unwrap_or_default().sections(&all), [ids]));
+        self.unsorted = Vec::from_iter(without_ids(scan_stored(&all).unwrap_or_default().sections(&all), &[ids]));
     }
 
     fn keep_waiting(&mut self, woken: Vec<(Id, usize)>, sections: Vec<(Id, Id, Vec<u8>)>, inserted: &IdRanges) {
@@ -256,13 +273,10 @@ fn place_all<'a>(placing: &mut Placing<'a, '_>, update: &'a [u8], has_waited: bo
 }
 
 /// The blocks of some sections as one update, but for the ids that any of the sets holds. `None` if nothing is left.
-fn without_ids<'a, const N: usize>(
-    sections: impl Iterator<Item = Section<'a>>,
-    sets: [&IdRanges; N],
-) -> Option<Vec<u8>> {
+fn without_ids<'a>(sections: impl Iterator<Item = Section<'a>>, sets: &[&IdRanges]) -> Option<Vec<u8>> {
     let mut stretches = Vec::new();
     for (block, bytes) in sections.flat_map(Section::blocks) {
-        keep_parts(block, bytes, &sets, &mut stretches);
+        keep_parts(block, bytes, sets, &mut stretches);
     }
     (!stretches.is_empty()).then(|| join_stretches(&stretches, NO_DELETIONS))
 }

@@ -3,6 +3,7 @@
 use coroom_protocol::Error;
 
 use super::fit::{Fit, Position, RightNeighbour, content_of, fit, note_usage};
+use super::oddities::oddity_at;
 use super::places::{Place, Places, Run};
 use super::waiting::{Waiters, Waiting};
 use super::{Source, contradiction, too_deep};
@@ -136,7 +137,7 @@ impl<'a, 'p> Placing<'a, 'p> {
     /// The inner error is the id that the block has to wait for.
     fn treatment_of(&mut self, block: &Block, has_waited: bool) -> Result<Result<Treatment, Id>, Error> {
         let (client, clock) = block.span.first();
-        let Source::Door { nesting } = self.source else { return Ok(self.treatment_of_stored(block)) };
+        let Some(nesting) = self.source.nesting_at_door() else { return Ok(self.treatment_of_stored(block)) };
         // Yjs applies a client's blocks only in the order of their clocks.
         if clock > 0 && self.places.run_of((client, clock - 1)).is_none() {
             return Ok(Err((client, clock - 1)));
@@ -145,19 +146,16 @@ impl<'a, 'p> Placing<'a, 'p> {
         let is_too_deep = |place: Place| u32::from(place.sequence.level) > nesting + 1;
         let fit = match fit(self.places, block) {
             Fit::At(Position { place, .. }) if is_too_deep(place) => Fit::TooDeep,
+            Fit::At(position) => oddity_at(self.places, block, &position).map_or(Fit::At(position), Fit::Misfit),
             fit => fit,
         };
         Ok(Ok(match fit {
             Fit::Waits(missing) => return Ok(Err(missing)),
             Fit::Nowhere => Treatment::Keep(None),
             Fit::HalfGone => Treatment::Collect { is_misfit: false },
-            Fit::Misfit(fault) | Fit::At(Position { oddity: Some(fault), .. }) if !has_waited => {
-                return Err(contradiction(block.span.first(), fault));
-            }
+            Fit::Misfit(fault) if !has_waited => return Err(contradiction(block.span.first(), fault)),
             Fit::TooDeep if self.has_begun => return Err(too_deep(nesting)),
-            Fit::Misfit(_) | Fit::TooDeep | Fit::At(Position { oddity: Some(_), .. }) => {
-                Treatment::Collect { is_misfit: true }
-            }
+            Fit::Misfit(_) | Fit::TooDeep => Treatment::Collect { is_misfit: true },
             Fit::At(Position { place, right_neighbour: RightNeighbour::Sound, .. }) => Treatment::Keep(Some(place)),
             Fit::At(Position { place, .. }) => Treatment::DropRightNeighbour(place),
         }))
