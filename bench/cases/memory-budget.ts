@@ -26,14 +26,17 @@ export async function measure(): Promise<Findings> {
     figures[title] ??= new Samples("MiB");
     figures[title].add(value);
   };
-  const states = { "rooms of 4 MiB": fourMebibytes(), "rooms of seph-blog1": stateOf("seph-blog1") };
+  const kinds = {
+    "rooms of 4 MiB": { state: fourMebibytes(), mibEach: 4 },
+    "rooms of seph-blog1": { state: stateOf("seph-blog1"), mibEach: 0.7 },
+  };
 
-  await inRounds(states, async (name, state) => {
+  await inRounds(kinds, async (name, { state, mibEach }) => {
     const budget = [`--max-memory=${BUDGET_MIB}MiB`];
-    const relay = await startRelay({ database: await startPostgres(), flags: [...budget, ...IDLE_CLOSE] });
+    const relay = await startRelay({ database: await startPostgres(), flags: IDLE_CLOSE });
     const dialect = ownDoor(relay);
     const server = { pid: () => relay.pid, database: [], dialect, restart: () => relay.restart(budget) };
-    const rooms = await makeRooms(server, Math.ceil((3 * BUDGET_MIB * 2 ** 20) / state.length), state);
+    const rooms = await makeRooms(server, Math.ceil((3 * BUDGET_MIB) / mibEach), state);
     const visit = (count: number) =>
       fewAtOnce(count, async (index) => {
         const peer = await BarePeer.join(await dialect(rooms[index] as string, `user-${index}`));
@@ -58,5 +61,5 @@ export async function measure(): Promise<Findings> {
       holds: ratio < 1.75,
     };
   };
-  return { figures, bars: Object.keys(states).map(bar) };
+  return { figures, bars: Object.keys(kinds).map(bar) };
 }
