@@ -195,7 +195,7 @@ impl DeviceCache {
         if self.failures == 0 {
             self.error = None;
         }
-        let record = match Record::fold_epoch(&stored, epoch, schema) {
+        let record = match Record::fold_epoch(&stored, epoch, |record, resets| schema.opens(record, resets)) {
             Ok(record) => record,
             Err(from_newer_version) => {
                 self.detach();

@@ -10,7 +10,6 @@ use coroom_protocol::message::{Schema, is_default, or_default};
 use coroom_protocol::{Access, Checkpoint, Code, Error, Limits, Millis, frame};
 use serde::{Deserialize, Serialize};
 
-use super::schema::SchemaGate;
 use crate::core::sync::{PendingEdit, merge_into_pieces};
 
 /// The first byte of every record.
@@ -99,12 +98,16 @@ impl Record {
 
     /// Folds the records of one epoch, by default the oldest record's. A tab that has not heard that its room was
     /// deleted and made again goes on writing to the same copy, and what it writes belongs to another room.
-    /// Of a record that `gate` does not open, only the facts count.
-    pub(super) fn fold_epoch(stored: &[Vec<u8>], epoch: Option<u32>, gate: &SchemaGate) -> Result<Self, Error> {
+    /// `opens` is given a record's schema, and the most resets of any. Of a record that it refuses, only the facts count.
+    pub(super) fn fold_epoch(
+        stored: &[Vec<u8>],
+        epoch: Option<u32>,
+        opens: impl Fn(Schema, u32) -> bool,
+    ) -> Result<Self, Error> {
         let mut records = Self::take_epoch(&mut Self::decode_all(stored)?, epoch);
         let resets = records.iter().map(|record| record.schema.resets).max().unwrap_or(0);
         let mut left_out_schema = None;
-        for record in records.iter_mut().filter(|record| !gate.opens(record.schema, resets)) {
+        for record in records.iter_mut().filter(|record| !opens(record.schema, resets)) {
             left_out_schema = left_out_schema.max(Some(record.schema.version));
             *record = Self { facts: record.facts.take(), ..Self::default() };
         }
