@@ -10,7 +10,8 @@ mod fit;
 mod oddities;
 mod places;
 mod placing;
-#[cfg(all(test, feature = "relay"))]
+#[cfg(test)]
+#[cfg(feature = "relay")]
 mod random_blocks;
 #[cfg(test)]
 mod tests;
