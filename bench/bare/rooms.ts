@@ -63,6 +63,6 @@ export function checkHolds({ bytes }: BarePeer, state: Uint8Array): void {
   if (bytes < state.length * 0.8) throw new Error(`a join brought ${bytes} bytes of a ${state.length}-byte document`);
 }
 
-async function joinAs(server: Pick<Server, "dialect">, room: string, user: string): Promise<BarePeer> {
+export async function joinAs(server: Pick<Server, "dialect">, room: string, user: string): Promise<BarePeer> {
   return BarePeer.join(await server.dialect(room, user));
 }

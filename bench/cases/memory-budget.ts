@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import * as Y from "yjs";
 import { startPostgres } from "../../tests/support/postgres.ts";
 import { startRelay } from "../../tests/support/relay.ts";
-import { BarePeer } from "../bare/peer.ts";
-import { checkHolds, makeRooms, stateOf } from "../bare/rooms.ts";
+import type { BarePeer } from "../bare/peer.ts";
+import { checkHolds, joinAs, makeRooms, stateOf } from "../bare/rooms.ts";
 import { type Bar, type Findings, Samples } from "../figures.ts";
 import { ownDoor } from "../servers.ts";
 import { fewAtOnce, inRounds } from "../stage.ts";
@@ -11,12 +11,24 @@ import { memoryMib, ownPeakMib } from "../usage.ts";
 
 const BUDGET_MIB = 128;
 const IDLE_CLOSE = ["--idle-close", "1s"];
+const MOST_TRIES = 10;
 const SETTLE_MS = 3_000;
 
 function fourMebibytes(): Uint8Array {
   const doc = new Y.Doc();
   for (let key = 0; key < 4_096; key++) doc.getMap("data").set(`${key}`, `${key}`.padEnd(1_010, "x"));
   return Y.encodeStateAsUpdate(doc);
+}
+
+/** Tries again after `unavailable`, as real clients do. */
+async function joinOnceThereIsRoom(join: () => Promise<BarePeer>): Promise<BarePeer> {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await join();
+    } catch (error) {
+      if (tries === MOST_TRIES || !String(error).includes("unavailable")) throw error;
+    }
+  }
 }
 
 /** Rooms that hold three times the budget are joined, ten at once, and left. */
@@ -39,7 +51,7 @@ export async function measure(): Promise<Findings> {
     const rooms = await makeRooms(server, Math.ceil((3 * BUDGET_MIB) / mibEach), state);
     const visit = (count: number) =>
       fewAtOnce(count, async (index) => {
-        const peer = await BarePeer.join(await dialect(rooms[index] as string, `user-${index}`));
+        const peer = await joinOnceThereIsRoom(() => joinAs(server, rooms[index] as string, `user-${index}`));
         checkHolds(peer, state);
         peer.close();
       });

@@ -92,6 +92,7 @@ impl Room {
                 seat.contradiction = Some(Box::new((self.now + IN_FLIGHT_MS, error.clone())));
             }
         })?;
+        seat.has_edited = true;
         if seat.last_revision > before.revision && client.schema > self.schema().version {
             self.log.iter_mut().for_each(|log| log.raise_schema(client.schema));
             self.schema_rose();

@@ -102,6 +102,8 @@ impl Room {
                 instance: *instance,
                 document: content.is_some(),
                 last_revision,
+                has_edited: false,
+                is_warned: false,
                 client: *client,
                 contradiction: None,
             },

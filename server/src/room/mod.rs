@@ -73,6 +73,9 @@ struct Seat {
     document: bool,
     /// The revision that this seat's edits so far will have reached.
     last_revision: u64,
+    has_edited: bool,
+    /// It has been told of the writes that are now failing.
+    is_warned: bool,
     client: ClientKind,
     /// An edit has contradicted the room. Those that were sent behind it are refused too, until this time.
     contradiction: Option<Box<(Millis, Error)>>,

@@ -6,7 +6,7 @@ use coroom_protocol::{Checkpoint, Error, Millis};
 
 use super::lifecycle::Ending;
 use super::schedule::LogSize;
-use super::{Command, Effect, Job, Room};
+use super::{Command, Effect, Job, Room, Seat};
 use crate::model::FencedRoom;
 
 impl Room {
@@ -77,12 +77,15 @@ impl Room {
         }
     }
 
-    /// Writers are told of the first failure in a row. Callers cannot wait, so each is refused.
+    /// Each writer whose edit waits is told once for a row of failures. Callers cannot wait, so each is refused.
     pub(super) fn write_failed(&mut self, error: &Error) {
         if !self.schedule.retries.is_failing() {
-            let head = self.log.as_ref().map_or(0, |log| log.head().revision);
-            self.send_where(|_, seat| seat.last_revision > head, ToClient::Notice(error.clone()));
+            self.seats.values_mut().for_each(|seat| seat.is_warned = false);
         }
+        let head = self.log.as_ref().map_or(0, |log| log.head().revision);
+        let is_waiting = |seat: &Seat| seat.has_edited && seat.last_revision > head;
+        self.send_where(|_, seat| is_waiting(seat) && !seat.is_warned, ToClient::Notice(error.clone()));
+        self.seats.values_mut().for_each(|seat| seat.is_warned |= is_waiting(seat));
         self.schedule.retries.fail(self.now);
         self.refuse_waiting(error, |command| matches!(command, Command::Call(_)));
         for caller in self.members.take_readers() {

@@ -29,6 +29,7 @@ async function expectEditsToWait(
   expect((await until(ada.error, Boolean))?.code).toBe("unavailable");
   for (const file of files.slice(1)) ada.change((doc) => doc.files.push(file));
   bob.rootText("note").insert(0, "typed meanwhile");
+  expect((await until(bob.error, Boolean))?.code).toBe("unavailable");
   bob.presence.update({ isTyping: true });
   await until(ada.presence.peers, (peers) => peers.some(({ state }) => state.isTyping));
   expect([saved, bob.saved.get(), seen.length, ada.rootText("note").get()]).toEqual([["memory"], "memory", 1, ""]);

@@ -6,7 +6,7 @@ import { ROUTES, type Route, SESSION_CODE } from "./routes.ts";
 
 const LEVELS = ["none", "watch", "join", "read", "write"];
 /** What only a furnished tenant's answers hold. */
-const PRIVATE = /confidential|do_not_disturb|"pass"/;
+const PRIVATE = /confidential|do_not_disturb|"pass"|"schema"|"dropped"/;
 const COLLEAGUE = "confidential-bob";
 
 let relay: Relay;
@@ -43,6 +43,7 @@ function survey(tenant: string): Promise<unknown> {
     admin.rooms.list(),
     admin.room("board/1").history.list(),
     admin.room("board/1").presence.get(),
+    admin.room("board/1").schema.get(),
     admin.status.get("ada").then(({ status }) => status),
     bob.room("board/1").get(),
     bob.session(SESSION_CODE).get(),

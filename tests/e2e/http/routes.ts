@@ -60,6 +60,14 @@ export const ROUTES: Route[] = [
   { route: `DELETE ${ROOM}`, needs: "admin" },
   { route: `GET ${ROOM}/members`, needs: "admin" },
   { route: `DELETE ${ROOM}/members/{user}`, needs: "admin" },
+  { route: `GET ${ROOM}/schema`, needs: "read" },
+  {
+    route: `PUT ${ROOM}/schema`,
+    needs: "admin",
+    body: { schema: 3 },
+    wrongBodies: [{}, { schema: -1 }, { schema: 1.5 }, { schema: "3" }, { schema: 2 ** 32 }],
+  },
+  { route: `POST ${ROOM}/repair`, needs: "admin" },
 
   { route: `GET ${ROOM}/doc`, needs: "read", wrongQueries: ["revision=-1", "revision=latest"] },
   {

@@ -132,9 +132,9 @@ test("the recipe of docs/deploys.md, run by two pages at once, converts once", a
 
   for (const room of rooms) {
     room.status.subscribe((status) => {
-      if (status !== "active" || room.access.get() !== "write" || !room.doc.get().labels) return;
+      if (status !== "active" || room.access.get() !== "write" || room.doc.get().tags) return;
       room.change((doc) => {
-        doc.tags ??= list(doc.labels);
+        doc.tags ??= list(doc.labels ?? []);
         delete doc.labels;
       });
     });

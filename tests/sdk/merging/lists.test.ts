@@ -385,7 +385,7 @@ describe("alone", () => {
     ada.change((d) => (d.plain = own));
 
     const data = yjsCopy(ada).getMap("data");
-    const lists = [...yjsCopy(ada).getMap("coroom:items").values()].map((shell) => shell.get("v")?.get?.("children"));
+    const lists = [...yjsCopy(ada).getMap("coroom:items").values()].map((shell) => shell.get?.("v")?.get?.("children"));
     const isList = (value) => value instanceof Y.XmlElement;
     expect([lists.find(Boolean), ...["top", "copied", "plain"].map((key) => data.get(key))].map(isList)).toEqual([
       true,
